@@ -56,6 +56,7 @@ site_api: list[URLPattern | URLResolver] = [
 urlpatterns = [
     path("", include("panel.accounts.urls")),
     path("", include("panel.phone.urls")),
+    path("", include("panel.upkeep.urls")),
     path("", include("panel.parking.urls")),
     path("", include("panel.roaming.urls")),
     path("sites/<slug:slug>/", include("panel.sites.urls")),

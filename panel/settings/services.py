@@ -1,0 +1,44 @@
+"""The database, the cache and the queue: embedded, unless `DATABASE_URL` and `REDIS_URL` name servers."""
+
+import os
+from typing import Any
+
+from panel.settings.base import DATA_DIR
+
+DATABASE_URL, REDIS_URL, MQTT_URL = (os.environ.get(name, "") for name in ("DATABASE_URL", "REDIS_URL", "MQTT_URL"))
+PATIENCE_S = 5  # with a server that has gone silent
+
+DATABASES: dict[str, Any] = {
+    "default": {
+        "ENGINE": "django.db.backends.sqlite3",
+        "NAME": DATA_DIR.database,
+        # A deferred transaction that turns into a write fails at once when another one is writing; this one waits.
+        "OPTIONS": {"transaction_mode": "IMMEDIATE", "timeout": 20, "init_command": "PRAGMA journal_mode=WAL"},
+    }
+}
+if DATABASE_URL:
+    import dj_database_url
+
+    DATABASES["default"] = _postgres = dict[str, Any](dj_database_url.parse(DATABASE_URL, conn_health_checks=True))
+    _postgres["OPTIONS"] = {
+        "pool": {"min_size": 1, "max_size": 20, "timeout": PATIENCE_S, "reconnect_timeout": 2},
+        "connect_timeout": PATIENCE_S,
+        "tcp_user_timeout": 1000 * PATIENCE_S,
+        "keepalives_idle": PATIENCE_S,
+        # A process that hangs must not keep its locks.
+        "options": "-c idle_in_transaction_session_timeout=120s",
+    } | _postgres.get("OPTIONS", {})
+
+CACHES: dict[str, Any] = {
+    "default": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache", "OPTIONS": {"MAX_ENTRIES": 10_000}}
+}
+CELERY_BROKER_URL = REDIS_URL or "memory://localhost/"
+if REDIS_URL:
+    CACHES["default"] = {
+        "BACKEND": "django.core.cache.backends.redis.RedisCache",
+        "LOCATION": REDIS_URL,
+        "KEY_PREFIX": "energy-panel",
+        "OPTIONS": {"socket_timeout": 1, "socket_connect_timeout": 1},
+    }
+
+CHANNEL_LAYERS = {"default": {"BACKEND": "channels.layers.InMemoryChannelLayer"}}
