@@ -1,4 +1,4 @@
-"""python -m ems_bridge.broker --host H --port P --logins FILE"""
+"""python -m ems_bridge.broker --host H --port P --logins FILE [--tls-port P --cert FILE [--key FILE]]"""
 
 import argparse
 import asyncio
@@ -9,8 +9,9 @@ from pathlib import Path
 
 from amqtt.errors import BrokerError
 
-from ems_bridge import lifeline
+from ems_bridge import lifeline, logs
 from ems_bridge.broker.server import EmbeddedBroker
+from ems_bridge.broker.tls import Tls
 
 
 def main() -> int:
@@ -19,18 +20,28 @@ def main() -> int:
     parser.add_argument("--host", default="127.0.0.1")
     parser.add_argument("--port", type=int, default=1883)
     parser.add_argument("--logins", type=Path, required=True, metavar="FILE", help="read again when it changes")
+    parser.add_argument("--tls-port", type=int, help="the same over TLS")
+    parser.add_argument("--cert", type=Path, metavar="FILE", help="its PEM certificate, read again when it changes")
+    parser.add_argument("--key", type=Path, metavar="FILE", help="its key, if that is a file of its own")
     arguments = parser.parse_args()
-    logging.basicConfig(format="MQTT broker: %(message)s", level=logging.WARNING)
+    if bool(arguments.tls_port) != bool(arguments.cert) or (arguments.key and not arguments.cert):
+        parser.error("TLS needs both --tls-port and --cert")
+    logs.set_up("broker")
     logging.getLogger("amqtt").setLevel(logging.CRITICAL)
-    return asyncio.run(_serve(arguments.host, arguments.port, arguments.logins))
+    tls = None
+    try:
+        tls = Tls(arguments.tls_port, arguments.cert, arguments.key) if arguments.cert else None
+    except OSError as error:  # control must not go down with it
+        logging.error("there is no MQTT over TLS, since --cert and --key cannot be used: %s", error.strerror)
+    return asyncio.run(_serve(arguments.host, arguments.port, arguments.logins, tls))
 
 
-async def _serve(host: str, port: int, logins: Path) -> int:
+async def _serve(host: str, port: int, logins: Path, tls: Tls | None) -> int:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         if signal.getsignal(number) != signal.SIG_IGN:
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    broker = EmbeddedBroker(host, port, logins)
+    broker = EmbeddedBroker(host, port, logins, tls)
     try:
         await broker.start()
     except BrokerError as error:

@@ -23,6 +23,7 @@ from amqtt.mqtt.subscribe import SubscribePacket
 from amqtt.mqtt.unsuback import UnsubackPacket
 from amqtt.mqtt.unsubscribe import UnsubscribePacket
 
+from ems_bridge.broker.pace import TOPIC_PER_S
 from ems_bridge.broker.refusals import quoted
 from ems_bridge.broker.router import Router
 from ems_bridge.broker.sessions import MAX_QUEUE_BYTES, Message, Session
@@ -123,7 +124,8 @@ class Connection:
     async def _read_connect(self) -> ConnectPacket:
         header = await self._read_header()
         if header.packet_type != kinds.CONNECT:
-            raise _Refused("it does not speak plain MQTT (this port has no TLS, HTTP or WebSocket)")
+            lacking = "" if self._writer.get_extra_info("sslcontext") else "TLS, "
+            raise _Refused(f"it does not speak plain MQTT (this port has no {lacking}HTTP or WebSocket)")
         body = await self._read_control(header)
         if not body.startswith(MQTT_3_1_1):
             raise _Refused("its protocol version is not MQTT 3.1.1", connack.UNACCEPTABLE_PROTOCOL_VERSION)
@@ -151,12 +153,12 @@ class Connection:
                 wanted = (await SubscribePacket.from_stream(BufferReader(body), header)).payload
                 if not wanted or not wanted.topics:
                     raise MQTTError
-                codes = [self._router.subscribe(session, topic_filter, qos) for topic_filter, qos in wanted.topics]
+                codes = [await self._subscribe(session, topic_filter, qos) for topic_filter, qos in wanted.topics]
                 self._send(SubackPacket.build(_number(body[:2]), codes))
             case kinds.UNSUBSCRIBE:
                 unwanted = (await UnsubscribePacket.from_stream(BufferReader(body), header)).payload
                 for topic_filter in unwanted.topics if unwanted else ():
-                    session.subscriptions.pop(topic_filter, None)
+                    session.unsubscribe(topic_filter)
                 self._send(UnsubackPacket.build(_number(body[:2])))
             case kinds.PINGREQ:
                 self._send(PingRespPacket.build())
@@ -166,6 +168,16 @@ class Connection:
             case _:
                 raise MQTTError
         return True
+
+    async def _subscribe(self, session: Session, topic_filter: str, qos: int) -> int:
+        await asyncio.sleep(0)  # a packet can hold 30,000 filters, and each is held against all retained messages
+        await self._wait_turn(session, len(topic_filter))
+        return self._router.subscribe(session, topic_filter, qos)
+
+    async def _wait_turn(self, session: Session, size_bytes: int) -> None:
+        await self._router.pace.wait(session.login, size_bytes)
+        if self._closed:
+            raise EOFError
 
     async def _handle_publish(self, session: Session, header: MQTTFixedHeader) -> None:
         # Not amqtt's parser, which takes in the whole payload before anyone can look at the topic.
@@ -181,8 +193,13 @@ class Connection:
             cause = f"the message is too large: the limit is {login.max_bytes:,} bytes"
             self._router.refusals.dropped(login.username, topic, cause)
             await self._discard(left)
+        elif self._router.pace.floods(login, topic, header.remaining_length):
+            cause = f"this topic gets more than {TOPIC_PER_S} messages a second"
+            self._router.refusals.dropped(login.username, topic, cause)
+            await self._discard(left)
         else:
             payload = await self._read(left)
+            await self._wait_turn(session, header.remaining_length)
             if qos < 2 or packet_id not in session.unreleased:
                 self._router.publish(session.login, Message(topic, payload, qos, retain))
         # A dropped message is acknowledged too, or its sender would repeat it for ever.

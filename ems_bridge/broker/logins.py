@@ -22,6 +22,11 @@ class Login(msgspec.Struct, frozen=True):
     subscribe: tuple[str, ...]
     max_bytes: int = 262_144  # of one packet: topic and payload
 
+    @property
+    def is_token(self) -> bool:
+        """Its name is NAME@SITE. Our own parts have no site."""
+        return "@" in self.username
+
     def may_publish(self, topic: str) -> bool:
         return any(covers(right, topic) for right in self.publish)
 

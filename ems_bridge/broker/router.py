@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ems_bridge.broker.logins import Login, LoginFile, hash_secret
+from ems_bridge.broker.pace import Pace
 from ems_bridge.broker.refusals import Refusals, quoted
 from ems_bridge.broker.retained import Retained
 from ems_bridge.broker.sessions import Message, Session
@@ -11,6 +12,7 @@ from ems_bridge.broker.topics import is_filter, is_topic
 MAX_QOS = 1  # of deliveries; a publish at QoS 2 is accepted
 MAX_SESSIONS = 256  # of one login
 MAX_SUBSCRIPTIONS = 1000  # of one session
+MAX_WILDCARDS = 2000  # subscriptions of one token, since each is held against every message
 MAX_FILTER_LENGTH = 1024
 SUBSCRIPTION_REFUSED = 0x80
 
@@ -18,6 +20,7 @@ SUBSCRIPTION_REFUSED = 0x80
 class Router:
     def __init__(self, logins: LoginFile) -> None:
         self.refusals = Refusals(self._deliver)
+        self.pace = Pace()
         self._logins = logins
         self._retained = Retained()
         # By login first, so that knowing a client id gives no hold on another login's session.
@@ -91,8 +94,10 @@ class Router:
             cause = "this login may read none of these topics"
         elif topic_filter not in session.subscriptions and len(session.subscriptions) >= MAX_SUBSCRIPTIONS:
             cause = f"a client can have at most {MAX_SUBSCRIPTIONS} subscriptions"
+        elif not is_topic(topic_filter) and topic_filter not in session.wildcards and self._wildcards_used_up(login):
+            cause = f"a login can have at most {MAX_WILDCARDS} subscriptions with + or #"
         else:
-            granted = session.subscriptions[topic_filter] = min(qos, MAX_QOS)
+            session.subscribe(topic_filter, granted := min(qos, MAX_QOS))
             for message in self._retained.matching(topic_filter):
                 if login.may_receive(message.topic):
                     self._enqueue(session, Message(message.topic, message.payload, min(granted, message.qos), True))
@@ -114,6 +119,9 @@ class Router:
         if not session.enqueue(message):
             user = session.login.username
             self.refusals.log(user, f"dropping messages for {quoted(user)}: it is offline or reads too slowly")
+
+    def _wildcards_used_up(self, login: Login) -> bool:
+        return login.is_token and sum(len(one.wildcards) for one in self._sessions_of(login).values()) >= MAX_WILDCARDS
 
     def _sessions_of(self, login: Login) -> dict[str, Session]:
         return self._sessions.get(_key(login), {})

@@ -5,6 +5,7 @@ without bound, delivers at the subscriber's QoS and forgets what is unacknowledg
 """
 
 import asyncio
+import logging
 import socket
 import time
 from contextlib import suppress
@@ -14,32 +15,47 @@ from typing import Any
 from amqtt.broker import Broker
 from amqtt.contexts import BrokerConfig, ListenerConfig
 
-from ems_bridge.broker.connection import Connection
+from ems_bridge.broker.connection import CONNECT_TIMEOUT_S, Connection
 from ems_bridge.broker.logins import LoginFile
 from ems_bridge.broker.router import Router
+from ems_bridge.broker.tls import Tls
 
 WATCH_INTERVAL_S = 0.25
 MAX_BEFORE_LOGIN = 128  # connections; well under macOS's 256 open files
 
+log = logging.getLogger(__name__)
+
 
 class EmbeddedBroker(Broker):
-    def __init__(self, host: str, port: int, logins: Path) -> None:
+    def __init__(self, host: str, port: int, logins: Path, tls: Tls | None = None) -> None:
         super().__init__(BrokerConfig(listeners={"default": ListenerConfig(bind=f":{port}")}, plugins={}))
         self._address = (host, port)  # amqtt's "host:port" cannot hold an IPv6 address
         self._router = Router(LoginFile(logins))
         self._connections: dict[Connection, asyncio.Task[None]] = {}
-        self._stopping = False
+        self._tls, self._stopping = tls, False
+        self._secure: asyncio.Server | None = None
 
     async def shutdown(self) -> None:
         self._stopping = True
+        if self._secure:
+            self._secure.close()
         for connection in self._connections:
             connection.close()
         await asyncio.gather(*self._connections.values())
         await super().shutdown()
 
     async def _create_server_instance(self, *_: Any, **__: Any) -> asyncio.Server:
+        if self._tls:
+            options = {"ssl": self._tls.context, "ssl_handshake_timeout": CONNECT_TIMEOUT_S}
+            try:
+                self._secure = await self._listen(self._address[0], self._tls.port, **options)
+            except OSError as error:  # control must not go down with it
+                log.error("there is no MQTT over TLS on port %d: %s", self._tls.port, error)
+        return await self._listen(*self._address)
+
+    async def _listen(self, host: str, port: int, **options: Any) -> asyncio.Server:
         return await self._loop.create_server(
-            lambda: asyncio.StreamReaderProtocol(_Reader(), self._accept), *self._address, reuse_address=True
+            lambda: asyncio.StreamReaderProtocol(_Reader(), self._accept), host, port, reuse_address=True, **options
         )
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

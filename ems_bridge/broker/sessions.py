@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from ems_bridge.broker.logins import Login
-from ems_bridge.broker.topics import covers
+from ems_bridge.broker.topics import covers, is_topic
 
 MAX_QUEUE_BYTES = 16 * 2**20
 MAX_UNACKNOWLEDGED = 64
@@ -31,6 +31,7 @@ class Session:
         self.client_id = client_id
         self.persistent = persistent
         self.subscriptions: dict[str, int] = {}  # filter: granted QoS
+        self.wildcards: dict[str, int] = {}  # those of them with + or #
         self.unreleased: set[int] = set()  # ids of the client's QoS 2 messages that await PUBREL
         self.unacknowledged: dict[int, Message] = {}  # in the order sent
         self.wake = asyncio.Event()
@@ -38,10 +39,22 @@ class Session:
         self._held_bytes = 0
         self._packet_id = 0
 
+    def subscribe(self, topic_filter: str, qos: int) -> None:
+        self.subscriptions[topic_filter] = qos
+        if not is_topic(topic_filter):
+            self.wildcards[topic_filter] = qos
+
+    def unsubscribe(self, topic_filter: str) -> None:
+        self.subscriptions.pop(topic_filter, None)
+        self.wildcards.pop(topic_filter, None)
+
     def granted_qos(self, topic: str) -> int | None:
         """The highest QoS among the subscriptions that match, or None if the client is not to get the topic."""
-        qos = max((qos for wanted, qos in self.subscriptions.items() if covers(wanted, topic)), default=None)
-        return qos if qos is not None and self.login.may_receive(topic) else None
+        qos = self.subscriptions.get(topic, -1)
+        for wanted, granted in self.wildcards.items():
+            if granted > qos and covers(wanted, topic):
+                qos = granted
+        return qos if qos >= 0 and self.login.may_receive(topic) else None
 
     def enqueue(self, message: Message) -> bool:
         """Returns False if this message or an older one was lost for lack of room."""

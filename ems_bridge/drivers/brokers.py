@@ -1,5 +1,6 @@
 """A broker that is not ours, and a connection to it that mends itself."""
 
+import socket
 import ssl
 import sys
 from collections.abc import Callable
@@ -9,6 +10,8 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from ems.value import Value
+from ems_bridge.address import Address
+from ems_bridge.networks import connect_to_device
 
 KEEPALIVE_S = 15
 
@@ -21,9 +24,19 @@ class Broker(Value, frozen=True, kw_only=True):
     tls: bool = False
     certificate: str = ""  # PEM, trusted in place of the system's authorities
     checks_name: bool = True
+    entered: bool = False  # by an installer, so it may not be just any host
+
+    @classmethod
+    def at(cls, ours: Address) -> "Broker":
+        return cls(host=ours.host, port=ours.port, username=ours.username, password=ours.password, tls=ours.tls)
 
     def __repr__(self) -> str:
         return f"Broker({self.host}:{self.port})"
+
+
+class _GuardedClient(paho.Client):
+    def _create_socket_connection(self) -> socket.socket:
+        return connect_to_device(self.host, self.port, self.connect_timeout)
 
 
 def connect(
@@ -40,7 +53,7 @@ def connect(
     `on_connect` runs at each connect, and is the place to subscribe. `will` is a topic and its retained payload.
     """
     place = f"{broker.host}:{broker.port}"
-    client = paho.Client(CallbackAPIVersion.VERSION2)
+    client = (_GuardedClient if broker.entered else paho.Client)(CallbackAPIVersion.VERSION2)
     refused = False
 
     def connected(_client: Any, _userdata: Any, _flags: Any, reason: Any, _properties: Any) -> None:

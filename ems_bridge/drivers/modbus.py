@@ -15,6 +15,7 @@ from ems.site import Device, Site
 from ems_bridge.drivers import sunspec
 from ems_bridge.drivers.driver import Driver, Publish
 from ems_bridge.drivers.sunspec import Blocks, Options, Unsupported, Write
+from ems_bridge.networks import Barred, connect_to_device
 from ems_bridge.tap import Tap
 
 TIMEOUT_S, RETRY_S = 3, 10
@@ -31,11 +32,18 @@ class Refused(Exception):
     """The unit has answered, with a Modbus exception."""
 
 
+class _GuardedClient(ModbusTcpClient):
+    def connect(self) -> bool:
+        """Raises `OSError`."""
+        self.socket = self.socket or connect_to_device(self.comm_params.host, self.comm_params.port, TIMEOUT_S)
+        return True
+
+
 class Line:
     """Many inverters take only one connection, so all devices on a host share it."""
 
     def __init__(self, host: str, port: int) -> None:
-        self.lock, self.client = threading.Lock(), ModbusTcpClient(host, port=port, timeout=TIMEOUT_S, retries=0)
+        self.lock, self.client = threading.Lock(), _GuardedClient(host, port=port, timeout=TIMEOUT_S, retries=0)
 
     def __del__(self) -> None:
         self.client.close()
@@ -73,6 +81,8 @@ class SunSpec(Driver):
                 self._poll(now)
             except (Refused, Unsupported) as error:
                 self.trouble(f"{place}: {error}.")
+            except Barred as error:
+                self.trouble(f"{place}: {error.strerror}.")
             except (ModbusException, OSError, UnicodeError):
                 self._line.client.close()
                 self.trouble(f"{place} does not answer. Check the address, and that Modbus TCP is switched on.")

@@ -8,6 +8,7 @@ from typing import Any
 from django.conf import settings
 from django.contrib.auth import get_user
 from django.http import HttpRequest, parse_cookie
+from django.http.request import split_domain_port, validate_host
 from django.utils.translation import gettext as _
 
 from ems_bridge.broker.logins import hash_secret
@@ -67,6 +68,10 @@ def access_for_scope(scope: Mapping[str, Any], slug: str) -> Access | None:
     headers = {name.decode("latin-1").lower(): value.decode("latin-1") for name, value in scope["headers"]}
     host = headers.get("host", "")
     if settings.DEMO_SITE and not is_own_host(host):
+        return None
+    if not validate_host(split_domain_port(host)[0], settings.ALLOWED_HOSTS):
+        return None
+    if settings.SECURE_SSL_REDIRECT and scope.get("scheme") != "wss":
         return None
     request = HttpRequest()
     request.META["HTTP_AUTHORIZATION"] = headers.get("authorization", "")

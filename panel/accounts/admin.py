@@ -6,10 +6,13 @@ from django.contrib import admin
 from django.contrib.auth import admin as _auth_admin  # noqa: F401 (registers Group)
 from django.contrib.auth.models import Group
 from django.http import HttpRequest
+from django_otp.plugins.otp_static import admin as _static_admin
+from django_otp.plugins.otp_totp import admin as _totp_admin
 
 from panel.accounts.models import Membership, Role
 
 admin.site.unregister(Group)  # rights come from memberships alone
+admin.site.unregister([_totp_admin.TOTPDevice, _static_admin.StaticDevice])  # their pages show the secrets
 
 
 @admin.register(Membership)

@@ -7,9 +7,10 @@ class AccountsConfig(AppConfig):
     verbose_name = _("Access")
 
     def ready(self) -> None:
-        from panel.accounts import mqtt_logins
+        from panel.accounts import audit, mqtt_logins
         from panel.accounts.models import Membership, Screen, Token
         from panel.sites import changes
 
         changes.watch(Membership, Screen, Token)
         mqtt_logins.follow_tokens()
+        audit.follow_logins()

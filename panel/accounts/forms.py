@@ -13,7 +13,7 @@ from django.utils.translation import gettext_lazy as _
 
 from panel.accounts.access import Access
 from panel.accounts.models import PEOPLE_ROLES, Grant, Role
-from panel.accounts.people import may_grant
+from panel.accounts.people import check_password, may_grant
 from panel.accounts.pin import DIGITS
 from panel.accounts.setup import check_setup_code
 from panel.accounts.throttle import address_of, guess
@@ -46,8 +46,32 @@ class ChangePasswordForm(PlainLabels, auth_forms.PasswordChangeForm):
         self.fields["new_password1"].help_text = NewPasswordForm.base_fields["password"].help_text
 
     def clean_old_password(self) -> str:
-        with guess({f"password of {self.user.pk}": 5}):
-            return super().clean_old_password()
+        check_password(self.user, self.cleaned_data["old_password"])
+        return str(self.cleaned_data["old_password"])
+
+
+class CodeForm(PlainLabels, forms.Form):
+    code = forms.CharField(
+        label=_("Code from the authenticator app"),
+        max_length=40,
+        widget=forms.TextInput({"autocomplete": "one-time-code", "autocapitalize": "none"}),
+    )
+
+
+class ProofForm(CodeForm):
+    """Before a change of the account's own guards."""
+
+    password = forms.CharField(
+        label=_("Password"), strip=False, widget=forms.PasswordInput({"autocomplete": "current-password"})
+    )
+
+    def __init__(self, *args: Any, user: User, needs_code: bool, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.user, self.fields["code"].required = user, needs_code
+
+    def clean_password(self) -> str:
+        check_password(self.user, self.cleaned_data["password"])
+        return str(self.cleaned_data["password"])
 
 
 class NewPasswordForm(PlainLabels, forms.Form):

@@ -55,6 +55,10 @@ class InstallerAdminSite(admin.AdminSite):
             raise PermissionDenied(_("The admin is for installers."))
         return redirect("admin:index")
 
+    def password_change(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+        """Django's would let the old password be guessed without limit."""
+        return redirect("password")
+
 
 class OwnSitesAdmin(admin.ModelAdmin):
     """For a site, or a model with a `site`. Every admin page finds its object through `get_queryset`."""

@@ -6,7 +6,6 @@ from datetime import timedelta
 
 from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
-from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -15,6 +14,7 @@ from ems_bridge.broker.logins import hash_secret
 from panel.accounts.access import Access
 from panel.accounts.models import Invitation, Membership, Role
 from panel.accounts.people import check_grant
+from panel.locks import one_at_a_time, one_writer
 from panel.sites.models import Site, Vehicle
 
 LIFE = timedelta(days=7)
@@ -25,18 +25,18 @@ def open_invitations(site: Site) -> QuerySet[Invitation]:
     return site.invitations.filter(expires_at__gt=timezone.now())
 
 
-@transaction.atomic
 def invite(access: Access, name: str, role: Role, vehicles: Sequence[Vehicle] | None) -> str:
     """Returns the link's secret. Only its hash is kept."""
-    check_grant(access, role, vehicles)
-    access.site.invitations.filter(expires_at__lte=timezone.now()).delete()
-    if access.site.invitations.count() >= MAX_OPEN:
-        raise ValidationError(_("%(count)d invitations are open. Withdraw some first.") % {"count": MAX_OPEN})
-    secret = secrets.token_urlsafe(24)
-    invitation = Invitation(site=access.site, name=name, role=role, made_by_id=access.user_id)
-    invitation.secret_sha256, invitation.expires_at = hash_secret(secret), timezone.now() + LIFE
-    invitation.save_tied_to(vehicles)
-    return secret
+    with one_writer(access.site.pk):
+        check_grant(access, role, vehicles)
+        access.site.invitations.filter(expires_at__lte=timezone.now()).delete()
+        if access.site.invitations.count() >= MAX_OPEN:
+            raise ValidationError(_("%(count)d invitations are open. Withdraw some first.") % {"count": MAX_OPEN})
+        secret = secrets.token_urlsafe(24)
+        invitation = Invitation(site=access.site, name=name, role=role, made_by_id=access.user_id)
+        invitation.secret_sha256, invitation.expires_at = hash_secret(secret), timezone.now() + LIFE
+        invitation.save_tied_to(vehicles)
+        return secret
 
 
 def invitation_of(secret: str) -> Invitation | None:
@@ -44,7 +44,7 @@ def invitation_of(secret: str) -> Invitation | None:
     return found if found and _still_vouched_for(found) else None
 
 
-@transaction.atomic
+@one_at_a_time("invitations")
 def accept(secret: str, user: User) -> None:
     """`user` may be new and not yet saved."""
     invitation = invitation_of(secret)

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from django.conf import settings
 from django.core.validators import RegexValidator
 from django.db import models, transaction
+from django.utils.crypto import salted_hmac
 from django.utils.translation import gettext_lazy as _
+from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from panel.sites.models import Device, Site, Vehicle
 
@@ -123,3 +125,15 @@ class Token(Grant):
     @property
     def mqtt_username(self) -> str:
         return f"{self.name}@{self.site.slug}"
+
+
+class Authenticator(TOTPDevice):
+    """A person's authenticator app."""
+
+    class Meta:
+        proxy = True
+
+    @property
+    def bin_key(self) -> bytes:
+        """What the app holds. It needs the secret key, so the database alone gives no codes."""
+        return salted_hmac("authenticator", self.key, algorithm="sha256").digest()[:20]

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from django.core.exceptions import ValidationError
-from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from ems_bridge.broker.logins import hash_secret
 from panel.accounts.models import Pairing, Screen
 from panel.accounts.setup import digits_of
+from panel.locks import one_at_a_time
 from panel.sites.models import Site, Vehicle
 
 CODE_LIFE = timedelta(minutes=10)
@@ -25,7 +25,7 @@ def waiting_code(secret: str) -> str | None:
     return pairing.code if pairing else None
 
 
-@transaction.atomic
+@one_at_a_time("pairing")
 def begin_pairing() -> tuple[str, str]:
     """A new secret, and the code to show."""
     Pairing.objects.filter(expires_at__lte=timezone.now()).delete()
@@ -36,7 +36,7 @@ def begin_pairing() -> tuple[str, str]:
     return secret, code
 
 
-@transaction.atomic
+@one_at_a_time("pairing")
 def pair_screen(site: Site, code: str, name: str, vehicles: Sequence[Vehicle] | None) -> Screen:
     pairing = Pairing.objects.filter(code=digits_of(code), expires_at__gt=timezone.now()).first()
     if pairing is None:

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 
-from django.contrib.auth.models import User
+from django.contrib.auth.models import AbstractBaseUser, User
 from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import PermissionDenied, ValidationError
-from django.db import transaction
 from django.utils.translation import gettext as _
 
 from panel.accounts.access import Access
 from panel.accounts.models import Membership, Role
+from panel.accounts.throttle import guess
+from panel.locks import one_writer
 from panel.sites.models import Vehicle
 
 
@@ -32,6 +33,13 @@ def may_set_password(access: Access, member: Membership) -> bool:
     return may_change(access, member) and not is_self(access, member) and not elsewhere and not member.user.is_staff
 
 
+def check_password(user: AbstractBaseUser, password: str) -> None:
+    """Of someone who is logged in."""
+    with guess({f"password of {user.pk}": 5}):
+        if not user.check_password(password):
+            raise ValidationError(_("That is not your password."))
+
+
 def set_password(user: User, password: str) -> None:
     """This also ends the user's sessions."""
     validate_password(password, user)
@@ -46,29 +54,29 @@ def check_grant(access: Access, role: Role, vehicles: Sequence[Vehicle] | None) 
         raise ValidationError(_("Only a resident can be tied to certain cars."))
 
 
-@transaction.atomic
 def save_member(access: Access, member: Membership, role: Role, vehicles: Sequence[Vehicle] | None) -> None:
     """For a new member too, with their new account."""
-    if member.pk and not may_change(access, member):
-        raise PermissionDenied(_("You cannot grant more than you have."))
-    check_grant(access, role, vehicles)
-    if member.pk is None:
-        member.user.save()
-    elif role != Role.OWNER:
-        _keep_an_owner(member)
-    member.role = role
-    member.save_tied_to(vehicles if role == Role.RESIDENT else None)
+    with one_writer(access.site.pk):
+        if member.pk and not may_change(access, member):
+            raise PermissionDenied(_("You cannot grant more than you have."))
+        check_grant(access, role, vehicles)
+        if member.pk is None:
+            member.user.save()
+        elif role != Role.OWNER:
+            _keep_an_owner(member)
+        member.role = role
+        member.save_tied_to(vehicles if role == Role.RESIDENT else None)
 
 
-@transaction.atomic
 def remove_member(access: Access, member: Membership) -> None:
     """An account that is left with no site is deleted."""
-    if not may_change(access, member):
-        raise PermissionDenied(_("You cannot remove someone who has more rights than you."))
-    _keep_an_owner(member)
-    member.delete()
-    if not member.user.is_superuser and not member.user.memberships.exists():
-        member.user.delete()
+    with one_writer(access.site.pk):
+        if not may_change(access, member):
+            raise PermissionDenied(_("You cannot remove someone who has more rights than you."))
+        _keep_an_owner(member)
+        member.delete()
+        if not member.user.is_superuser and not member.user.memberships.exists():
+            member.user.delete()
 
 
 def _keep_an_owner(leaving: Membership) -> None:

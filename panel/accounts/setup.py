@@ -2,11 +2,11 @@
 
 from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
-from django.db import transaction
 from django.utils.crypto import constant_time_compare, salted_hmac
 from django.utils.translation import gettext as _
 
 from panel.accounts.models import Role
+from panel.locks import one_at_a_time
 from panel.sites.models import Site
 
 
@@ -29,7 +29,7 @@ def check_setup_code(typed: str) -> None:
         raise ValidationError(_("This is not the code that the server printed when it started."))
 
 
-@transaction.atomic
+@one_at_a_time("set-up")
 def create_first_user(user: User, new_site: Site | None) -> None:
     if User.objects.exists():
         raise ValidationError(_("Someone has just set this installation up."))

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from ipaddress import IPv6Network, ip_address
 
 from django.core.cache import cache
 from django.core.exceptions import ValidationError
@@ -18,11 +19,20 @@ class Throttled(ValidationError):
 
 
 def address_of(request: HttpRequest) -> str:
-    return str(request.META.get("REMOTE_ADDR", ""))
+    """An IPv6 client has a whole /64 to choose from."""
+    text = str(request.META.get("REMOTE_ADDR", ""))
+    with suppress(ValueError):
+        if (address := ip_address(text)).version == 6:
+            return str(address.ipv4_mapped or IPv6Network((int(address), 64), strict=False))
+    return text
 
 
 def count_try(limits: dict[str, int]) -> None:
     """Count one try under each key in turn. At the first that is used up, raise `Throttled`."""
+    # Looking first keeps a refused client from adding keys, and so from crowding other counts out of the cache.
+    counts = cache.get_many(map(_cache_key, limits))
+    if any(counts.get(_cache_key(key), 0) >= limit for key, limit in limits.items()):
+        raise Throttled
     for key, limit in limits.items():
         cache.add(_cache_key(key), 0, WINDOW_S)
         with suppress(ValueError):  # the window has ended this very moment

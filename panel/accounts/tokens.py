@@ -4,15 +4,14 @@ import secrets
 from collections.abc import Sequence
 
 from django.core.exceptions import ValidationError
-from django.db import transaction
 from django.utils.translation import gettext as _
 
 from ems_bridge.broker.logins import hash_secret
 from panel.accounts.models import Role, Token
+from panel.locks import one_writer
 from panel.sites.models import Site, Vehicle
 
 
-@transaction.atomic
 def issue_token(site: Site, name: str, role: Role, vehicles: Sequence[Vehicle] = (), *, replace: bool = False) -> str:
     """Returns the secret, of which only a hash is kept. Earlier tokens of that name stay valid, unless `replace`."""
     secret = secrets.token_hex(20)  # OCPP allows a password 40 characters
@@ -28,7 +27,8 @@ def issue_token(site: Site, name: str, role: Role, vehicles: Sequence[Vehicle] =
             raise ValidationError({"name": cause % {"name": name, "ids": ids}})
     elif vehicles and role != Role.RESIDENT:
         raise ValidationError({"vehicles": _("Only a resident or a device can be tied to vehicles.")})
-    if replace:
-        site.tokens.filter(name=name).delete()
-    token.save_tied_to(vehicles or None)
+    with one_writer(site.pk):
+        if replace:
+            site.tokens.filter(name=name).delete()
+        token.save_tied_to(vehicles or None)
     return secret

@@ -1,7 +1,7 @@
 from django.contrib.auth.views import LogoutView
 from django.urls import include, path
 
-from panel.accounts.views import entry, invitations, people, screens, tokens
+from panel.accounts.views import entry, invitations, people, screens, second_factor, tokens
 
 site_pages = [
     path("people", people.people, name="people"),
@@ -20,6 +20,8 @@ urlpatterns = [
     path("", entry.home, name="home"),
     path("setup", entry.setup, name="setup"),
     path("login", entry.Login.as_view(), name="login"),
+    path("login/code", entry.second_step, name="login-code"),
+    path("second-factor", second_factor.page, name="second-factor"),
     path("logout", LogoutView.as_view(), name="logout"),
     path("password", entry.ChangePassword.as_view(), name="password"),
     path("join/<slug:secret>", invitations.join, name="join"),

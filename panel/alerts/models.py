@@ -4,6 +4,7 @@ from django.conf import settings
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from panel.secret_field import SecretField
 from panel.sites.models import Device, Site, Vehicle
 
 
@@ -60,7 +61,7 @@ class Channel(models.Model):
     receiver = models.ForeignKey(Receiver, models.CASCADE, related_name="channels")
     kind = models.CharField(max_length=10, choices=Kind)
     name = models.CharField(max_length=60)
-    address = models.TextField()  # a secret: taken in, and never given out
+    address = SecretField()  # a secret: taken in, and never given out
     keys = models.JSONField(default=dict)  # a browser's, to encrypt for it
     tried_at = models.DateTimeField(null=True)
     outcome = models.CharField(max_length=10, blank=True)  # of the last try: a `panel.alerts.courier.Outcome`

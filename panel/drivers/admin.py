@@ -65,15 +65,7 @@ class ProfileAdmin(UsedByDevicesAdmin):
     fixed_fields = ["site", "slug"]
     fields = ["site", "slug", "text"]
     formfield_overrides = {
-        models.TextField: {
-            "widget": forms.Textarea(
-                {
-                    "rows": 24,
-                    "spellcheck": "false",
-                    "style": "font-family: monospace; white-space: pre; width: 95%; height: 28em",
-                }
-            )
-        }
+        models.TextField: {"widget": forms.Textarea({"rows": 24, "spellcheck": "false", "class": "source-text"})}
     }
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from django.utils.translation import gettext_lazy as _
 
 from ems_bridge.drivers import brokers
 from panel.drivers import profile_checks
+from panel.secret_field import SecretField
 from panel.sites.fields import validate_id
 from panel.sites.models import MAX_ID_LENGTH, Site
 
@@ -48,7 +49,7 @@ class Broker(models.Model):
         help_text=_("Empty: 1883, or 8883 with TLS."),
     )
     username = models.CharField(_("user name"), max_length=200, blank=True)
-    password = models.CharField(_("password"), max_length=500, blank=True)  # never shown again, or exported
+    password = SecretField(_("password"), max_length=500, blank=True)  # never shown again, or exported
     tls = models.BooleanField(_("TLS"), default=False)
     certificate = models.TextField(
         _("trusted certificate"),
@@ -73,7 +74,7 @@ class Broker(models.Model):
     def value(self) -> brokers.Broker:
         settings = {name: getattr(self, name) for name in (*self.KEYS, "password")}
         settings["port"] = self.port or (8883 if self.tls else 1883)
-        return brokers.Broker(**settings)
+        return brokers.Broker(**settings, entered=True)
 
     @property
     def destination(self) -> tuple[object, ...]:

@@ -1,17 +1,15 @@
 """Which addresses the server may call."""
 
 import socket
-from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
+from ems_bridge.networks import Address, is_public_or_in
 from panel.fetching.errors import FetchError
-
-Address = IPv4Address | IPv6Address
-NAT64 = ip_network("64:ff9b::/96")  # RFC 6052: the last 32 bits are an IPv4 address
 
 
 def service_url(name: str, default: str) -> str:
@@ -34,13 +32,7 @@ def validate_url(url: str) -> None:
 
 def is_allowed(address: Address) -> bool:
     """Whether a URL that a user has entered may lead there."""
-    if isinstance(address, IPv6Address):
-        inner = IPv4Address(address.packed[-4:]) if address in NAT64 else address.ipv4_mapped or address.sixtofour
-        address = inner or address
-    public = address.is_global and not (address.is_multicast or address.is_reserved)
-    if isinstance(address, IPv6Address) and address.is_site_local:
-        public = False
-    return public or any(address in network for network in settings.FETCH_ALLOWED_NETWORKS)
+    return is_public_or_in(address, settings.FETCH_ALLOWED_NETWORKS)
 
 
 def addresses_of(host: str, port: int, *, guarded: bool) -> list[Address]:

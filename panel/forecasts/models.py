@@ -8,6 +8,7 @@ from django.utils.translation import gettext_lazy as _
 
 from ems.forecasting.sun import Place
 from panel.fetching.status import ServiceStatus
+from panel.secret_field import SecretField
 from panel.sites.fields import validate_finite
 from panel.sites.models import Site
 
@@ -74,7 +75,7 @@ class Setup(models.Model):
         help_text=_("Optional. Its solar forecast goes before the weather service's."),
         error_messages={"invalid_choice": _('%(value)r is none of "forecast_solar" and "solcast".')},
     )
-    solar_key = models.CharField(
+    solar_key = SecretField(
         _("API key"),
         max_length=200,
         blank=True,

@@ -9,6 +9,7 @@ from ems.grid.dispatch import Baseline, Kind, Order
 from ems.grid.easing import Manners, Restart
 from ems.grid.offer import Outcome
 from panel.fetching.status import ServiceStatus
+from panel.secret_field import SecretField
 from panel.sites.models import Site
 
 LOWEST_POWER_FACTOR = 0.8
@@ -126,7 +127,7 @@ class OpenAdr(ServiceStatus):
     url = models.CharField(_("address"), max_length=500, help_text=_("The one that /events is added to."))
     version = models.CharField(_("version"), max_length=4, choices=[("3.1", "3.1"), ("3.0", "3.0")], default="3.1")
     client_id = models.CharField(_("client ID"), max_length=128)
-    client_secret = models.CharField(_("client secret"), max_length=4096)
+    client_secret = SecretField(_("client secret"), max_length=4096)
     program = models.CharField(
         _("program ID"),
         max_length=128,

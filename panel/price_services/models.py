@@ -15,6 +15,7 @@ from panel.fetching.addresses import validate_url
 from panel.fetching.status import ServiceStatus
 from panel.price_services.services import SERVICES
 from panel.price_services.services.service import Service, Signal
+from panel.secret_field import SecretField
 from panel.sites.fields import validate_finite, validate_positive
 from panel.sites.models import Site
 
@@ -34,13 +35,13 @@ class Source(ServiceStatus):
     signal = models.CharField(_("gives"), max_length=10, choices=Signal, default=Signal.PRICES)
     service = models.CharField(_("service"), max_length=30, choices=service_choices)
     area = models.CharField(_("area or tariff code"), max_length=60, blank=True)
-    secret = models.CharField(
+    secret = SecretField(
         _("key"),
         max_length=2000,
         blank=True,
         validators=[RegexValidator(r"^[ -~]*\Z", _("A key has only plain letters, digits and signs."))],
     )
-    url = models.CharField(_("address"), max_length=2000, blank=True, validators=[validate_url])
+    url = SecretField(_("address"), max_length=2000, blank=True, validators=[validate_url])
     header = models.CharField(
         _("header for the key"),
         max_length=60,

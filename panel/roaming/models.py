@@ -5,6 +5,7 @@ from django.utils.translation import gettext_lazy as _
 from panel.charges.models import Session
 from panel.fetching.addresses import validate_url
 from panel.fetching.status import ServiceStatus
+from panel.secret_field import SecretField
 from panel.sites.models import Device, Site
 
 
@@ -53,7 +54,7 @@ class Operator(ServiceStatus):
     public = models.BooleanField(_("anyone can drive in"), default=False)
     always_open = models.BooleanField(_("open day and night"), default=True)
     renewable = models.BooleanField(_("all power is renewable"), default=False)
-    certificate = models.TextField(editable=False)  # PEM, with its key
+    certificate = SecretField(editable=False)  # PEM, with its key
     secret_sha256 = models.CharField(max_length=64, db_index=True, editable=False)  # in the address that the hub calls
 
     sent_data = models.CharField(max_length=64, editable=False)  # a hash of what the hub has

@@ -3,6 +3,7 @@ from datetime import time
 from django.db import models
 
 from panel.fetching.status import ServiceStatus
+from panel.secret_field import SecretField
 from panel.sites.models import Vehicle
 
 
@@ -44,7 +45,7 @@ class Feed(ServiceStatus):
     """A calendar. Of its events only the departure times are kept."""
 
     vehicle = models.OneToOneField(Vehicle, models.CASCADE, related_name="feed")
-    url = models.CharField(max_length=2000)  # a secret: it opens the whole calendar
+    url = SecretField(max_length=2000)  # a secret: it opens the whole calendar
     word = models.CharField(max_length=50, blank=True)
     lead_minutes = models.PositiveSmallIntegerField(default=30)
     all_day = models.TimeField(null=True, blank=True, default=time(8))

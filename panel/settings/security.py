@@ -1,19 +1,41 @@
 """Who gets in, and what the server may call."""
 
 import os
-from ipaddress import ip_network
 
-from panel.settings.base import DATA_DIR, DEMO_SITE
+from ems_bridge.networks import DEVICE_NETWORKS, networks_in
+from panel.settings.base import DATA_DIR, DEMO_SITE, INSTALLED_APPS
 
 SECRET_KEY = DATA_DIR.secret_key
 DEBUG = False
-# A home server is reached by whatever address and name its router gives it. No link is built from the Host header.
-ALLOWED_HOSTS = ["*"]
-SECURE_CROSS_ORIGIN_OPENER_POLICY = None  # over plain HTTP browsers ignore it, and log an error
-X_FRAME_OPTIONS = "SAMEORIGIN"
+
+PUBLIC_HOSTS = os.environ.get("ENERGY_PANEL_HOSTS", "").replace(",", " ").split()  # the names behind a reverse proxy
+if PUBLIC_HOSTS:
+    ALLOWED_HOSTS = [*PUBLIC_HOSTS, "localhost", "127.0.0.1", "[::1]"]
+    SECURE_SSL_REDIRECT, SECURE_SSL_HOST = True, PUBLIC_HOSTS[0]
+    SECURE_REDIRECT_EXEMPT = [r"^healthz\Z", r"^metrics\Z"]
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SESSION_COOKIE_NAME = "__Host-sessionid"
+else:
+    ALLOWED_HOSTS = ["*"]  # a home server is reached by whatever address and name its router gives it
+    SECURE_CROSS_ORIGIN_OPENER_POLICY = None  # over plain HTTP browsers ignore it, and log an error
+
+CONTENT_SECURITY_POLICY = {
+    "DIRECTIVES": {
+        **dict.fromkeys(("default-src", "object-src", "base-uri", "frame-ancestors"), ("'none'",)),
+        **dict.fromkeys(("script-src", "style-src", "font-src", "connect-src", "form-action"), ("'self'",)),
+        **dict.fromkeys(("frame-src", "worker-src", "manifest-src"), ("'self'",)),
+        "img-src": ("'self'", "data:"),
+    }
+}
+
+INSTALLED_APPS += ["django_otp", "django_otp.plugins.otp_totp", "django_otp.plugins.otp_static"]
+OTP_TOTP_ISSUER = "Energy Panel"
 
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
+    "panel.accounts.browser_policy.BrowserPolicy",
     "panel.static_files.StaticFiles",
     "panel.accounts.middleware.guard_demo_host",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -39,10 +61,8 @@ AUTH_PASSWORD_VALIDATORS = [
 # Calls to outside services. Offline, only loopback addresses are called.
 FETCH_OFFLINE = bool(DEMO_SITE or os.environ.get("ENERGY_PANEL_OFFLINE"))
 FETCH_SECONDS = 20.0  # for one request, redirects included
-FETCH_ALLOWED_NETWORKS = [  # the local networks that an entered URL may reach
-    ip_network(network, strict=False)
-    for network in os.environ.get("ENERGY_PANEL_ALLOW_NETWORKS", "").replace(",", " ").split()
-]
+FETCH_ALLOWED_NETWORKS = networks_in("ENERGY_PANEL_ALLOW_NETWORKS")  # the local ones that an entered URL may reach
+networks_in(DEVICE_NETWORKS)  # a slip in it shows at the start, and not when a driver connects
 SERVICE_URLS = {
     name.removeprefix("ENERGY_PANEL_URL_").lower(): url
     for name, url in os.environ.items()

@@ -121,9 +121,8 @@ def test_the_will_of_a_silent_device_fires_and_a_pinging_one_stays(rig):
     panel.wait_for("home/status")
     assert 3 <= time.monotonic() - started < 5
     pinging.publish("barn/marker")
-    assert rig.logged("keep-alive") == [
-        "MQTT broker: closed the connection of 'home' at 127.0.0.1: it was silent beyond its keep-alive time"
-    ]
+    (line,) = rig.logged("keep-alive")
+    assert line.endswith("closed the connection of 'home' at 127.0.0.1: it was silent beyond its keep-alive time")
 
 
 @pytest.mark.parametrize("qos", [0, 1, 2])

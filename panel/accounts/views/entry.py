@@ -1,9 +1,11 @@
 """The ways in: the front page, set-up, login and a wall screen's pairing page."""
 
+import time
 from typing import Any
 
 from django.contrib import auth, messages
 from django.contrib.auth import views as auth_views
+from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
@@ -11,14 +13,18 @@ from django.urls import reverse_lazy
 from django.utils.translation import gettext as _
 from django.views.decorators.cache import never_cache
 
+from panel.accounts import audit
 from panel.accounts.access import SCREEN_COOKIE, screen_of, sites_of
-from panel.accounts.forms import ChangePasswordForm, FirstSiteForm, LoginForm, SetupForm
+from panel.accounts.forms import ChangePasswordForm, CodeForm, FirstSiteForm, LoginForm, SetupForm
 from panel.accounts.installers import may_use_admin
 from panel.accounts.middleware import set_screen_cookie
 from panel.accounts.pairing import begin_pairing, waiting_code
+from panel.accounts.second_factor import check_code, has_second_factor
 from panel.accounts.setup import create_first_user, setup_code
 from panel.accounts.throttle import Throttled, address_of, count_try
 from panel.sites.models import Site
+
+HALF_WAY, CODE_WITHIN_S = "awaits_code", 300
 
 
 @never_cache
@@ -61,6 +67,35 @@ class Login(auth_views.LoginView):
         context = super().get_context_data(**kwargs)
         del context["site"]  # Django's, made from the host name; templates take `site` for one of ours
         return context
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        """With a second factor, the password alone makes no session. So no page, admin or socket has to ask."""
+        user = form.get_user()
+        if not has_second_factor(user):
+            return super().form_valid(form)
+        self.request.session.cycle_key()
+        self.request.session[HALF_WAY] = user.pk, user.get_session_auth_hash(), time.time(), self.get_success_url()
+        return redirect("login-code")
+
+
+@never_cache
+def second_step(request: HttpRequest) -> HttpResponse:
+    pk, password_hash, since, target = request.session.get(HALF_WAY) or (None, "", 0, "")
+    user = User.objects.filter(pk=pk, is_active=True).first()
+    if user is None or user.get_session_auth_hash() != password_hash or abs(time.time() - since) > CODE_WITHIN_S:
+        return redirect("login")
+    form = CodeForm(request.POST or None)
+    if form.is_valid():
+        try:
+            check_code(user, form.cleaned_data["code"])
+        except ValidationError as error:
+            audit.note(request, user, "Wrong second factor")
+            form.add_error("code", error)
+        else:
+            del request.session[HALF_WAY]
+            auth.login(request, user)
+            return redirect(target)
+    return render(request, "accounts/code.html", {"form": form})
 
 
 class ChangePassword(auth_views.PasswordChangeView):
