@@ -68,7 +68,8 @@ def _advance(
     if counter is None:
         return Counter(Mark(wh, at)), None
     for mark in filter(None, (counter.good, counter.suspect)):
-        if 0 <= wh - mark.wh <= COUNTER_STEP_WH + top_kw * (at - mark.at).total_seconds() / 3.6:
-            since = at if wh > mark.wh else max(mark.at, at - COUNTER_LAG)
+        # A clock that was set back leaves the time since unknown, and the rise no less true.
+        if 0 <= wh - mark.wh <= COUNTER_STEP_WH + top_kw * abs(at - mark.at).total_seconds() / 3.6:
+            since = at if wh > mark.wh else max(min(mark.at, at), at - COUNTER_LAG)
             return Counter(Mark(wh, since)), wh - mark.wh
     return Counter(counter.good, Mark(wh, at)), 0.0

@@ -9,6 +9,7 @@ from ems.value import Time, Value
 
 TOLERANCE_S = 2.0  # a smaller offset cannot be told from a slow network
 CONFIRMATIONS = 3
+NEVER_SET = datetime(2010, 1, 1, tzinfo=UTC)  # our own clock is before this when it has started from nothing
 
 
 class Clock(Value, frozen=True, kw_only=True):
@@ -17,6 +18,7 @@ class Clock(Value, frozen=True, kw_only=True):
     doubt_s: float = 0  # a larger offset that the last messages suggest
     doubts: int = 0
     plug: tuple[Time, Time] | None = None  # the last plug-in, on its clock and on ours
+    sure_at: Time | None = None  # the last reading while our clock was set
 
 
 def learn(clock: Clock | None, at: datetime, now: datetime) -> Clock:
@@ -24,14 +26,14 @@ def learn(clock: Clock | None, at: datetime, now: datetime) -> Clock:
     lag_s = (now - at).total_seconds()
     offset_s = lag_s if abs(lag_s) > TOLERANCE_S else 0
     if clock is None or lag_s < clock.offset_s - TOLERANCE_S:
-        return Clock(offset_s=offset_s, last_at=at, plug=clock.plug if clock else None)
+        return _set(clock or Clock(), offset_s, at)
     if lag_s <= clock.offset_s + TOLERANCE_S:
         return replace(clock, last_at=at, doubts=0)
     # A clock that was set back goes on ticking, with a steady lag. A repeated message or a backlog does not.
     ticked_s = (at - clock.last_at).total_seconds() if clock.last_at else 0
     steady = clock.doubts > 0 and ticked_s > 0 and abs(lag_s - clock.doubt_s) <= min(TOLERANCE_S, ticked_s / 2)
     if steady and clock.doubts + 1 >= CONFIRMATIONS:
-        return Clock(offset_s=offset_s, last_at=at, plug=clock.plug)
+        return _set(clock, offset_s, at)
     return replace(clock, last_at=at, doubt_s=lag_s, doubts=clock.doubts + 1 if steady else 1)
 
 
@@ -44,8 +46,12 @@ def correct_reading(clock: Clock, reading: Reading) -> tuple[Clock, Reading]:
         plugged_at = min(at, _ours(clock, reading.plugged_at))
         if clock.plug and _restamped(clock.plug, reading.plugged_at, plugged_at):
             plugged_at = clock.plug[1]
+        elif plugged_at < NEVER_SET and clock.sure_at:  # or its session would be lost in 1970
+            plugged_at = clock.sure_at + timedelta(seconds=1)
+            clock = replace(clock, sure_at=plugged_at) if not clock.doubts else clock
         if not clock.doubts:
             clock = replace(clock, plug=(reading.plugged_at, plugged_at))
+    clock = replace(clock, sure_at=at) if at >= NEVER_SET else clock
     return clock, replace(reading, at=at, plugged_at=plugged_at)
 
 
@@ -53,6 +59,10 @@ def correct_needs(clock: Clock, needs: Needs) -> Needs:
     shift = timedelta(seconds=round(clock.offset_s))
     departure = needs.departure and (needs.departure + shift).astimezone(UTC)
     return replace(needs, at=_ours(clock, needs.at), departure=departure)
+
+
+def _set(clock: Clock, offset_s: float, at: datetime) -> Clock:
+    return Clock(offset_s=offset_s, last_at=at, plug=clock.plug, sure_at=clock.sure_at)
 
 
 def _ours(clock: Clock, at: datetime) -> datetime:

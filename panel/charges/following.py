@@ -44,6 +44,7 @@ class _Running:
         return [getattr(self.session, name) for name in FIELDS]
 
     def add(self, kwh: float, since: datetime, until: datetime, *, silence: bool) -> None:
+        since, until = (max(at, self.session.plugged_at) for at in (since, until))  # the clock may have been set back
         for start, part in counting.spread(kwh, since, until) if kwh else ():
             drawn, given = self.energy_wh.get(start, (0, 0))
             self.energy_wh[start] = drawn + max(0.0, part) * 1000, given + max(0.0, -part) * 1000
@@ -136,8 +137,7 @@ class Sessions(Follower):
         last, until = self._tallies.get(charger.id), reading.at
         tally, counted_kwh = count(last, reading, charger, top_kw=3 * before.site.grid.fuse_kw)
         self._tallies[charger.id], self._counted = tally, True
-        since = last.at if last else until
-        kwh = (counted_kwh or 0) if timedelta() <= until - since <= counting.LONGEST_GAP else 0
+        kwh, since = counting.booked(counted_kwh or 0, last.at if last else until, until)
         silence = (until - since).total_seconds() > max(120, charger.max_age_s)
         counter_wh = tally.imports.good.wh if tally.imports else None
         if new:

@@ -53,3 +53,12 @@ def test_a_clock_that_jumps_ahead_is_followed_at_once():
     hear(watch, 0, 0, plugged_at=at(-100))
     reading = hear(watch, 10, 10 + HOURS_3, plugged_at=at(-100))
     assert (reading.at, reading.plugged_at) == (at(10), at(-100))
+
+
+def test_a_plug_in_before_our_own_clock_is_set_follows_the_last_sure_reading_and_stays_there():
+    watch, epoch = new_watch(), -START.timestamp()
+    hear(watch, 0, 0)
+    for ours, theirs in [(epoch + 30, 600), (epoch + 40, 610), (620, 620), (630, 630), (640, 640), (650, 650)]:
+        hear(watch, ours, theirs, plugged_at=at(500))
+        assert watch.snapshot.stays["wallbox"].plugged_at == at(1)
+    assert watch.snapshot.readings["wallbox"].at == at(650)

@@ -15,6 +15,7 @@ from tests.faults.residents import Residents
 
 CAPACITY_KWH, KWH_PER_KM = 1, 0.01  # so that a kilometre takes three to ten seconds
 SITE = site_file(2 * REPORT_S, CAPACITY_KWH, 100 * KWH_PER_KM)
+KM_PER_S = 0.12  # for each car, so that they still charge when the fault ends
 STAY_S = 100  # from the plug-in to the departure, beside the fault's own time
 SETTLE_S = 15  # for a charge to begin, or a session to be stored
 
@@ -107,7 +108,7 @@ class _Round:
         for car in CARS:
             self._levels_km[car] = km = round(self._random.uniform(10, 30), 1)
             self._residents.insist("PUT", f"vehicles/{car}/state", json={"range_km": km})
-            target_km = round(km + self._random.uniform(2.5, 4), 1)
+            target_km = round(km + self._random.uniform(1, 2) + KM_PER_S * self.outcome.seconds, 1)
             self._residents.wish(car, departure=f"{departure:%Y-%m-%dT%H:%M:%SZ}", target_range_km=target_km)
         for car in cars:
             self._plug(car)
@@ -116,7 +117,8 @@ class _Round:
 
     def _charging_hard(self):
         """No room is left for another car, or there is no other that wants any."""
-        wanting = [self._house.chargers[car] for car in self._stays if not self._is_ready(car)]
+        here = (car for car, stay in self._stays.items() if stay.unplugged_at is None)
+        wanting = [self._house.chargers[car] for car in here if not self._is_ready(car)]
         return self._total_a() > FUSE_A - LEAST_A or all(one.amps for one in wanting)
 
     def _strike(self, wish, move):
@@ -160,8 +162,9 @@ class _Round:
         self._want_more(car)
         chargers = self._house.chargers.values()
         assert within(2 * SETTLE_S, lambda: any(one.amps for one in chargers)), "no car charges after a new wish"
+        within(2, self._charging_hard)
         within(judge.ALLOWED_S + 1, lambda: self._total_a() <= FUSE_A + judge.NOISE_A)
-        self._load(min(FUSE_A - LEAST_A, FUSE_A + 2 - sum(one.amps for one in chargers)))
+        self._load(min(FUSE_A - 2 * LEAST_A, FUSE_A + 2 - sum(one.amps for one in chargers)))
         time.sleep(0.3)
         within(judge.ALLOWED_S + 1, lambda: self._total_a() <= FUSE_A + judge.NOISE_A)
         self._load(2)

@@ -133,3 +133,14 @@ def test_an_old_message_after_a_restart_reopens_nothing(box, hear, sessions):
         hear("device/wallbox/state", at=at, plugged=True, plugged_at=first, import_wh=100 * minutes)
     box(30, 5000, plugged=False)
     assert sessions("energy_kwh") == [(pytest.approx(5),)]
+
+
+@pytest.mark.parametrize("days", [-20_000, -30, -1 / 24, 3, 399, 3650])
+def test_a_clock_that_jumps_away_and_back_costs_no_energy(site, box, days):
+    plugged_at = timezone.now()
+    for step, minutes in enumerate([0, 1, days * 1440, 1, 1, -days * 1440, 1, 1]):
+        box(minutes, 5000 + 200 * step, plugged_at=plugged_at)
+    box(1, 6400, plugged=False)
+    quarters = Session.objects.get().quarters.all()
+    assert sum(one.drawn_wh for one in quarters) == pytest.approx(1400)
+    assert len(quarters) <= 6 and quarters[0].start == plugged_at
