@@ -13,13 +13,29 @@ from paho.mqtt.enums import CallbackAPIVersion
 from ems.value import Value
 from ems_bridge.address import Address
 from ems_bridge.contract import OWN, Message, Status, Topic, encode, parse
+from ems_bridge.membership import Membership
+from ems_bridge.team import Beat
 
 KEEPALIVE_S = 15
 log = logging.getLogger(__name__)
 
 
+def client_for(address: Address, name: str, *, persistent: bool = False) -> paho.Client:
+    """Logged in, but not yet connected. With no name, the broker gives it one."""
+    client_id = f"{name}-{address.member}" if name and address.member else name
+    client = paho.Client(CallbackAPIVersion.VERSION2, client_id, clean_session=not persistent)
+    if address.username:
+        client.username_pw_set(address.username, address.password)
+    if address.tls:
+        client.tls_set()
+    return client
+
+
 class Connection:
-    """Its callbacks run on paho's thread, so they should only queue work."""
+    """Its callbacks run on paho's thread, so they should only queue work.
+
+    If the address names a member, the part's own thread calls `keep_in_touch` at least once a second.
+    """
 
     def __init__(
         self,
@@ -32,14 +48,20 @@ class Connection:
         status_site: str = OWN,
         persistent: bool = False,
     ) -> None:
-        self._address, self._subscriptions, self._part, self._status_site = address, subscriptions, part, status_site
+        self._address, self._part, self._status_site = address, part, status_site
         self._on_connect, self._on_message = on_connect, on_message
-        self._client = client = paho.Client(CallbackAPIVersion.VERSION2, part, clean_session=not persistent)
-        client.username_pw_set(address.username, address.password)
-        client.will_set(Topic.STATUS.of(status_site, part), encode(_status(False)), qos=1, retain=True)
+        self._subscriptions, self._sites = dict(subscriptions), dict[str, Mapping[str, int]]()
+        self.membership = Membership(part, address.member)
+        self._will: tuple[str, bytes, int, bool] = Topic.STATUS.of(status_site, part), _status(False), 1, True
+        if address.member:
+            self._subscriptions = {Topic.BEAT.of(OWN): 0} | self._subscriptions
+            self._will = Topic.BEAT.of(OWN, part), encode(Beat(name=address.member, gone=True)), 1, False
+        self._client = client = client_for(address, part, persistent=persistent)
+        client.will_set(*self._will)
         client.reconnect_delay_set(0.1, 1)  # type: ignore[arg-type]
         client.max_inflight_messages_set(1000)
         client.on_connect, client.on_message = self._connected, self._received
+        client.on_disconnect = lambda *_: self.membership.broken()
 
     @property
     def connected(self) -> bool:
@@ -51,9 +73,9 @@ class Connection:
 
     def stop(self) -> None:
         if self.connected:
-            topic = Topic.STATUS.of(self._status_site, self._part)
+            topic, payload, qos, retain = self._will
             with suppress(RuntimeError):  # the broker has just gone, and with it all who would read this
-                self._client.publish(topic, encode(_status(False)), qos=1, retain=True).wait_for_publish(0.5)
+                self._client.publish(topic, _status(False) if retain else payload, qos, retain).wait_for_publish(0.5)
         self._client.disconnect()
         self._client.loop_stop()
 
@@ -63,7 +85,28 @@ class Connection:
             self._client.publish(topic.of(site, item), encode(value) if value else b"", qos=1, retain=topic.retained)
 
     def announce(self, site: str, part: str, online: bool) -> None:
-        self.publish(Topic.STATUS, site, part, _status(online))
+        if site != OWN or not self._address.member:  # beats tell that
+            self.publish(Topic.STATUS, site, part, Status(at=datetime.now(UTC), online=online))
+
+    def follow(self, site: str, topics: Mapping[Topic, int]) -> None:
+        """Subscribe to these topics of one site too."""
+        self._sites[site] = filters = {topic.of(site): qos for topic, qos in topics.items()}
+        self._client.subscribe(list(filters.items()))
+
+    def unfollow(self, site: str) -> None:
+        if filters := self._sites.pop(site, None):
+            self._client.unsubscribe(list(filters))
+
+    def keep_in_touch(self, share_out: Callable[[], None] = lambda: None) -> None:
+        """Calls `share_out` when `membership` gives this process other sites, and before the others hear of it."""
+        if not self._address.member:
+            return
+        if self.membership.catch_up():
+            share_out()
+        if self.connected and (beat := self.membership.beat()):
+            self._client.publish(Topic.BEAT.of(OWN, self._part), encode(beat))
+        for part, online in self.membership.changes().items():
+            self._on_message(Message(topic=Topic.STATUS, site=OWN, item=part, value=Status(online=online)))
 
     def _connected(self, client: paho.Client, _userdata: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
@@ -71,15 +114,24 @@ class Connection:
             return
         if isinstance(sock := client.socket(), socket.socket):
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.membership.broken()
         # One by one, so that retained messages come in this order.
         for topic, qos in self._subscriptions.items():
             client.subscribe(topic, qos)
+        for filters in list(self._sites.values()):
+            client.subscribe(list(filters.items()))
         self._on_connect()
 
     def _received(self, _client: paho.Client, _userdata: Any, received: paho.MQTTMessage) -> None:
-        if message := parse(received.topic, bytes(received.payload), retained=received.retain):
+        message = parse(received.topic, bytes(received.payload), retained=received.retain)
+        if message is None:
+            return
+        if message.topic is Topic.BEAT:
+            if message.site == OWN and message.value:
+                self.membership.hear(message.item, message.value)
+        elif not (self._address.member and message.site == OWN and message.topic is Topic.STATUS):
             self._on_message(message)
 
 
-def _status(online: bool) -> Status:
-    return Status(at=datetime.now(UTC), online=online)
+def _status(online: bool) -> bytes:
+    return encode(Status(at=datetime.now(UTC), online=online))

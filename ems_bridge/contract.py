@@ -5,6 +5,7 @@ import math
 import re
 from datetime import datetime
 from enum import Enum
+from functools import lru_cache
 from typing import Annotated, Any
 
 import msgspec
@@ -16,12 +17,14 @@ from ems.signals import Limit, Signals
 from ems.site import Site
 from ems.value import Id, Time, Value
 from ems.wish import Booking, Request, Trial
+from ems_bridge.team import Beat
 from ems_bridge.wiring import Peek, Raw, Remote, Seen, Shown, Verdict, Wiring
 
 PREFIX = "emp/v1"
 OWN = "_"  # in place of a site, for what concerns the whole installation; no site can have this name
 DEVICE_MAX_BYTES = 16_384
 MAX_LIMITS = 3000
+LONGEST_PATH = 100  # that is worth remembering
 UNKNOWN = frozenset({"", "nan", "null", "none", "unavailable", "unknown"})
 
 
@@ -98,6 +101,7 @@ class Topic(Enum):
     VERDICT = "verdict/+", Verdict, False
     TRIAL = "trial/+", Trial, False
     WIRING = "wiring/+", Wiring, True  # under OWN, with the site as its item
+    BEAT = "beat/+", Beat, False  # under OWN, with the part as its item
     REFUSED = "refused", Refusal, False
     DEMO = "demo", DemoAction, False
 
@@ -122,13 +126,19 @@ class Message(Value, frozen=True, kw_only=True):
     payload: bytes = b""  # as it came
 
 
+@lru_cache(4096)
+def _kind_of(path: str) -> tuple[Topic, str] | None:
+    for kind in Topic:
+        if match := kind.pattern.fullmatch(path):
+            return kind, "".join(match.groups())
+    return None
+
+
 def locate(topic: str) -> tuple[Topic, str, str] | None:
     """The kind of topic, its site and its item."""
     site, _, path = topic.removeprefix(f"{PREFIX}/").partition("/")
-    for kind in Topic:
-        if match := kind.pattern.fullmatch(path):
-            return kind, site, "".join(match.groups())
-    return None
+    found = _kind_of(path) if len(path) <= LONGEST_PATH else _kind_of.__wrapped__(path)
+    return found and (found[0], site, found[1])
 
 
 def parse(topic: str, payload: bytes, *, retained: bool = False) -> Message | None:

@@ -5,6 +5,7 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 ENVIRONMENT_VARIABLE = "ENERGY_PANEL_DATA"
@@ -46,11 +47,23 @@ class DataDir:
             yield
 
     @contextmanager
-    def alone(self) -> Iterator[None]:
+    def alone(self, *, shared: bool = False) -> Iterator[None]:
         """For `serve`, and for what must not run beside it. Raises `BlockingIOError` while another has it."""
         with (self.path / ".serve.lock").open("a") as file:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
             yield
+
+    @contextmanager
+    def number(self, kind: str) -> Iterator[int]:
+        """The lowest that no other process of this kind has."""
+        for number in count(1):
+            with (self.path / f".{kind}{number}.lock").open("a") as file:
+                try:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    continue
+                yield number
+                return
 
     @staticmethod
     def _make_secret(path: Path) -> None:

@@ -38,15 +38,16 @@ class Product:
         self.port, self.mqtt_port, self.ocpp_port = free_port(), free_port(), free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         ports = ["--host", "127.0.0.1", "--port", str(self.port), "--mqtt-port", str(self.mqtt_port)]
-        self.https_port = free_port()
+        self.https_port, self.mqtts_port = free_port(), free_port()
+        ports += ["--mqtts-port", str(self.mqtts_port)]
         ports += ["--ocpp-port", str(self.ocpp_port), "--https-port", str(self.https_port)]
         self.argv = [*COMMAND, mode, "--data", str(self.data), *ports, *map(str, options)]
-        self.process = None
+        self.process, self.environment = None, {}
 
     def run(self, *arguments):
         """Run a command on this product's data, and return what it printed."""
         argv = [*COMMAND, *map(str, arguments), "--data", str(self.data)]
-        done = subprocess.run(argv, capture_output=True, text=True, check=False)
+        done = subprocess.run(argv, capture_output=True, text=True, check=False, env=os.environ | self.environment)
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
 
@@ -63,7 +64,7 @@ class Product:
 
     def start(self):
         with self.log.open("ab") as log:
-            env = os.environ | {NO_PAST_VARIABLE: "" if self.past else "1"}
+            env = os.environ | self.environment | {NO_PAST_VARIABLE: "" if self.past else "1"}
             self.process = subprocess.Popen(self.argv, stdout=log, stderr=log, env=env, start_new_session=True)
         wait_until(lambda: self.process.poll() is not None or self.healthy(), timeout=90)
         assert self.process.poll() is None, self.log.read_text()

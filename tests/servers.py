@@ -1,5 +1,6 @@
-"""Real PostgreSQL and Redis servers on loopback, which a test can stop, stall and start again."""
+"""Real PostgreSQL, Redis and Mosquitto servers on loopback, which a test can stop, stall and start again."""
 
+import getpass
 import os
 import shutil
 import signal
@@ -112,3 +113,31 @@ class Redis(Server):
 
     def argv(self):
         return [program("redis-server"), "--bind", HOST, "--port", str(self.port), "--save", ""]
+
+
+class Mosquitto(Server):
+    """With the settings that we ship. `port` is for devices. Its `logins` file must be written before it starts."""
+
+    def __init__(self):
+        super().__init__()
+        self.parts_port, self.logins = free_port(), self.folder / "logins.json"
+
+    @property
+    def url(self):
+        return f"mqtt://parts:secret@{HOST}:{self.parts_port}"
+
+    def argv(self):
+        plugin = "mosquitto_dynamic_security.so"
+        changes = {
+            f"/usr/lib/{plugin}": next(
+                one for root in (Path("/"), UNPACKED) for one in root.glob(f"usr/lib/*/{plugin}")
+            ),
+            "/mosquitto/data": self.folder,
+            "listener 1883": f"listener {self.port} {HOST}",
+            "listener 1884": f"listener {self.parts_port} {HOST}",
+        }
+        text = (Path(__file__).resolve().parents[1] / "deploy/mosquitto.conf").read_text()
+        for old, new in changes.items():
+            text = text.replace(old, str(new))
+        (self.folder / "mosquitto.conf").write_text(f"user {getpass.getuser()}\n{text}")
+        return [program("mosquitto"), "-c", "mosquitto.conf"]

@@ -39,7 +39,7 @@ class SteppedHouse:
         for name, reading in self.house.readings(now).items():
             self._client.publish(Topic.STATE.of(self._slug, name), encode(reading))
         self._client.wait_for(lambda message: json.loads(message.payload)["at"] == msgspec.to_builtins(now))
-        wait_until(lambda: not self._core._planning, timeout=60)
+        wait_until(lambda: not self._core._planning.busy, timeout=60)
         while self._client.messages:
             message = self._client.messages.pop(0)
             command = msgspec.json.decode(message.payload, type=Command)

@@ -1,11 +1,10 @@
 """python -m ems_bridge.core --state FILE"""
 
 import argparse
-import logging
 import signal
 from pathlib import Path
 
-from ems_bridge import lifeline
+from ems_bridge import lifeline, logs
 from ems_bridge.address import Address
 
 
@@ -14,7 +13,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m ems_bridge.core", description="Energy Panel's EMS core.")
     parser.add_argument("--state", type=Path, required=True, metavar="FILE")
     state_path = parser.parse_args().state
-    logging.basicConfig(format="{asctime} {levelname} core: {message}", style="{", level=logging.WARNING)
+    logs.set_up("core")
 
     from ems_bridge.core.service import Core  # after `hold`, since the solver takes a moment to load
 

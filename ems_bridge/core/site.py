@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from enum import Enum, auto
 
 from msgspec.structs import asdict, replace
 
@@ -22,12 +23,20 @@ LONGEST_TRIAL = timedelta(minutes=20)
 Publish = Callable[[Topic, str, str, Value | None], None]
 
 
+class Urgency(Enum):
+    """Why a plan is due, the most pressing first."""
+
+    WISH = auto()  # someone is looking at a screen
+    FACTS = auto()
+    AGED = auto()
+
+
 class SiteCore:
     def __init__(self, kept: Kept, publish: Publish) -> None:
         self.watch = Watch(kept)
         self.plan: Plan | None = None
         self._publish = publish
-        self._planned: tuple[Basis, datetime] | None = None
+        self._planned: tuple[Basis, datetime, object] | None = None
         self._published_plan: Plan | None = None
         self._commands: dict[str, tuple[Setpoint, datetime]] = {}
         self._activities: dict[str, Activity] = {}
@@ -74,13 +83,17 @@ class SiteCore:
         self._command(decision, now)
         self._report(decision, now)
 
-    def claim_planning(self, now: datetime) -> bool:
-        """Whether a new plan is due. If so, the caller makes it from the present snapshot."""
-        current = basis(self.snapshot, now)
-        due = self._planned is None or is_due(self._planned[0], self._planned[1], current, now)
-        if due:
-            self._planned = current, now
-        return due
+    def needs_plan(self, now: datetime) -> Urgency | None:
+        if self._planned is None:
+            return Urgency.AGED if self.plan else Urgency.FACTS
+        (planned, planned_at, wishes), current = self._planned, basis(self.snapshot, now)
+        if planned.facts != current.facts:
+            return Urgency.FACTS if wishes == (self.snapshot.requests, self.snapshot.bookings) else Urgency.WISH
+        return Urgency.AGED if is_due(planned, planned_at, current, now) else None
+
+    def start_planning(self, now: datetime) -> None:
+        """The caller makes a plan from the present snapshot."""
+        self._planned = basis(self.snapshot, now), now, (self.snapshot.requests, self.snapshot.bookings)
 
     def publish_plan(self, plan: Plan) -> None:
         self._published_plan = plan

@@ -26,6 +26,7 @@ from ems_bridge.drivers.shared import FAMILY, Shared
 from ems_bridge.drivers.state_file import Kept, StateFile
 from ems_bridge.drivers.station import Inbox, Station
 from ems_bridge.drivers.translator import Translator
+from ems_bridge.guard import guarded
 from ems_bridge.tap import Tap
 from ems_bridge.wiring import Wire, Wiring
 
@@ -57,31 +58,34 @@ class _Site:
 
 class Service:
     def __init__(self, address: Address, state_path: Path) -> None:
-        self._address, self._state, self._tap = address, StateFile(state_path), Tap()
+        self._address, self._state, self._tap = address, StateFile(state_path, apart=bool(address.member)), Tap()
         self._jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self._sites: dict[str, _Site] = {}
+        self._wirings: dict[str, Wiring | None] = {}  # also of the sites that other processes drive
         self._busy: set[tuple[str, str]] = set()
         self._wake, self._stopping = threading.Event(), False
         on_connect = partial(self._later, self._announce)
         self._bus = Connection(address, PART, SUBSCRIPTIONS, on_connect, partial(self._later, self._receive))
 
     def run(self) -> None:
-        address, next_tick = self._address, 0.0
-        ours = Broker(host=address.host, port=address.port, username=address.username, password=address.password)
-        self._ours = Station(ours, partial(self._later, self._station_changed), retry_s=1)
+        next_tick = 0.0
+        self._ours = Station(Broker.at(self._address), partial(self._later, self._station_changed), retry_s=1)
         self._bus.start()
         while not self._stopping:
             self._wake.wait(0 if self._busy else max(0.0, next_tick - time.monotonic()))
             self._wake.clear()
             with suppress(Empty):
                 while True:
-                    _guarded(self._jobs.get_nowait())
+                    guarded(self._jobs.get_nowait())
+                    self._bus.keep_in_touch(self._share_out)
+            self._bus.keep_in_touch(self._share_out)
             if (now := time.monotonic()) >= next_tick:
                 next_tick = now + TICK_S
-                _guarded(partial(self._tick, now))
+                guarded(self._tick, now)
             for key in list(self._busy):
                 self._busy.discard(key)
-                _guarded(partial(self._serve, *key))
+                if self._bus.membership.may_act:
+                    guarded(self._serve, *key)
             time.sleep(PASS_S)
         self._part()
 
@@ -100,6 +104,29 @@ class Service:
     def _announce(self) -> None:
         if self._ours.connected:
             self._bus.announce(OWN, PART, True)
+
+    def _share_out(self) -> None:
+        for slug in [slug for slug in self._sites if not self._bus.membership.has(slug)]:
+            self._leave(slug)
+        for slug in self._wirings.keys() - self._sites.keys():
+            self._later(self._follow_wiring, slug)
+
+    def _follow_wiring(self, slug: str) -> None:
+        if self._bus.membership.has(slug):
+            if slug not in self._sites:
+                self._state.take(slug)
+            self._rewire(slug, self._wirings.get(slug), time.monotonic())
+
+    def _leave(self, slug: str) -> None:
+        """Its devices keep their orders only if another process is sure to go on with them."""
+        site = self._sites.pop(slug)
+        for running in site.devices.values():
+            _end(running, falls_back=not self._bus.membership.may_act)
+        for station, _ in site.stations.values():
+            station.close()
+        self._state.leave(slug)
+        if site.devices:
+            self._route(_Site(scout=site.scout))
 
     def _tick(self, now: float) -> None:
         self._state.save()
@@ -133,7 +160,8 @@ class Service:
             case Topic.WIRING if message.error:
                 log.error("The wiring of %s cannot be read: %s", message.item, message.error)
             case Topic.WIRING:
-                self._rewire(message.item, message.value, now)
+                self._wirings[message.item] = message.value
+                self._follow_wiring(message.item)
             case Topic.COMMAND if running and message.value and not message.retained:
                 running.driver.command(message.value, now)
             case Topic.PEEK if running:
@@ -162,7 +190,7 @@ class Service:
                 station.subscribe(site.scout.filters)
         for running in self._all():
             if running.station is station:
-                _guarded(partial(_join, running) if up else running.driver.disconnected)
+                guarded(partial(_join, running) if up else running.driver.disconnected)
         if station is self._ours:
             self._announce()
 
@@ -185,12 +213,13 @@ class Service:
         for name, running in old.items():
             if site.devices.get(name) is not running:
                 if name not in site.devices:
-                    _guarded(partial(running.driver.release, now))
+                    guarded(running.driver.release, now)
                 running.driver.close()
         for station, _ in old_stations.values():
             station.close()
         self._state.sites[slug] = {k: kept for k, kept in self._state.sites.get(slug, {}).items() if k in site.devices}
-        self._route(site)
+        if old or site.devices or site.stations:
+            self._route(site)
         for name, running in site.devices.items():
             if old.get(name) is not running and running.station and running.station.connected:
                 _join(running)
@@ -247,11 +276,8 @@ class Service:
             return device.kind, f"Its settings cannot be used. {error}", None
 
     def _part(self) -> None:
-        """Leaves each device to its fallback, but starts no appliance: this may be only a restart."""
         for running in self._all():
-            if not isinstance(running.driver.device, Appliance):
-                _guarded(partial(running.driver.release, time.monotonic()))
-            running.driver.close()
+            _end(running, falls_back=True)
         self._state.save()
         for station in (self._ours, *(one for site in self._sites.values() for one, _ in site.stations.values())):
             station.close()
@@ -262,15 +288,14 @@ class Service:
                 thread.join(max(0.0, deadline - time.monotonic()))
 
 
+def _end(running: _Running, *, falls_back: bool) -> None:
+    """It starts no appliance: this may be only a restart."""
+    if falls_back and not isinstance(running.driver.device, Appliance):
+        guarded(running.driver.release, time.monotonic())
+    running.driver.close()
+
+
 def _join(running: _Running) -> None:
     assert running.station is not None
     running.station.subscribe(running.driver.filters)
     running.driver.connected(time.monotonic())
-
-
-def _guarded(job: Callable[[], object]) -> None:
-    """A fault in one message or one device must not cut off the others."""
-    try:
-        job()
-    except Exception:
-        log.exception("The drivers met a fault, and go on")

@@ -7,7 +7,7 @@ import msgspec
 
 from ems.readings import VehicleState
 from ems.value import Time
-from ems_bridge.files import replace_file
+from ems_bridge.files import file_of_site, replace_file
 
 log = logging.getLogger(__name__)
 
@@ -18,25 +18,50 @@ class Kept(msgspec.Struct, omit_defaults=True):
     plugged: bool | None = None  # as it was at that report
 
 
+Sites = dict[str, dict[str, Kept]]
+
+
 class StateFile:
-    def __init__(self, path: Path) -> None:
-        self._path, self._saved = path, b"{}"
-        self.sites: dict[str, dict[str, Kept]] = {}
-        try:
-            self._saved = path.read_bytes()
-            self.sites = msgspec.json.decode(self._saved, type=dict[str, dict[str, Kept]])
-        except FileNotFoundError:
-            pass
-        except (OSError, ValueError, msgspec.DecodeError) as error:
-            log.error("Starting without %s, so cars count as just plugged in: %s", path, error)
+    def __init__(self, path: Path, *, apart: bool = False) -> None:
+        """`apart` gives each site a file of its own, from which another process can go on."""
+        self._path, self._apart = path, apart
+        self._saved: dict[Path, bytes] = {}
+        self._at_start = self._read(path)
+        self.sites: Sites = {} if apart else self._at_start
+
+    def take(self, slug: str) -> None:
+        if self._apart:
+            self.sites[slug] = self._read(file_of_site(self._path, slug)).get(slug) or self._at_start.get(slug, {})
+
+    def leave(self, slug: str) -> None:
+        self.sites.pop(slug, None)
 
     def save(self) -> None:
         """Only on change, and all or nothing. A full disk costs the saving, never the driving."""
-        content = msgspec.json.encode(self.sites)
-        if content == self._saved:
+        if not self._apart:
+            self._write(self._path, self.sites)
             return
-        self._saved = content
+        for slug, devices in self.sites.items():
+            if devices:
+                self._write(file_of_site(self._path, slug), {slug: devices})
+
+    def _read(self, path: Path) -> Sites:
+        self._saved[path] = b"{}"
         try:
-            replace_file(self._path, content)
+            self._saved[path] = path.read_bytes()
+            return msgspec.json.decode(self._saved[path], type=Sites)
+        except FileNotFoundError:
+            return {}
+        except (OSError, ValueError, msgspec.DecodeError) as error:
+            log.error("Starting without %s, so cars count as just plugged in: %s", path, error)
+            return {}
+
+    def _write(self, path: Path, sites: Sites) -> None:
+        content = msgspec.json.encode(sites)
+        if content == self._saved.get(path):
+            return
+        self._saved[path] = content
+        try:
+            replace_file(path, content)
         except OSError as error:
-            log.error("Cannot save %s: %s", self._path, error)
+            log.error("Cannot save %s: %s", path, error)

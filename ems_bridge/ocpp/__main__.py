@@ -9,7 +9,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from ems_bridge import lifeline
+from ems_bridge import lifeline, logs
 from ems_bridge.address import Address
 from ems_bridge.ocpp import door
 from ems_bridge.ocpp.service import CentralSystem
@@ -23,7 +23,7 @@ def main() -> int:
     for name in ("--logins", "--state", "--cert", "--key"):
         parser.add_argument(name, type=Path, required=name in ("--logins", "--state"), metavar="FILE")
     arguments = parser.parse_args()
-    logging.basicConfig(format="{asctime} {levelname} OCPP: {message}", style="{", level=logging.WARNING)
+    logs.set_up("ocpp")
     logging.getLogger("websockets").setLevel(logging.CRITICAL)  # it logs a traceback for each stray connection
     with suppress(ValueError, OSError):  # a socket for each charger
         most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]

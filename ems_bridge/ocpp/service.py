@@ -22,6 +22,7 @@ from ems_bridge.address import Address
 from ems_bridge.broker.logins import LoginFile
 from ems_bridge.connection import Connection
 from ems_bridge.contract import OWN, Message, Topic
+from ems_bridge.guard import guarded
 from ems_bridge.ocpp import door, state_file
 from ems_bridge.ocpp.fleet import Fleet
 from ems_bridge.ocpp.options import DRIVER
@@ -90,7 +91,7 @@ class CentralSystem:
 
     def _soon(self, job: Callable[[], None]) -> None:
         if self._loop and not self._loop.is_closed():
-            self._loop.call_soon_threadsafe(_guarded, job)
+            self._loop.call_soon_threadsafe(guarded, job)
 
     def _queue(self, message: Message) -> None:
         if not message.error:
@@ -111,7 +112,7 @@ class CentralSystem:
                 station.repeat_signed(now)  # the panel sends its wiring whenever it connects
         elif message.topic is Topic.PLAN and (place := self._fleet.places.get(message.site)):
             place.plan = value
-        elif message.topic is Topic.PEEK and found:
+        elif message.topic is Topic.PEEK and found and self._answers_for(found[0]):
             self._broker.publish(Topic.RAW, message.site, message.item, self._tap.raw(message.site, found[0].id))
         elif message.topic is Topic.VERDICT and value:
             for station, (session, _) in self._sessions.items():
@@ -125,21 +126,27 @@ class CentralSystem:
             if found[0] in self._sessions:
                 self._sessions[found[0]][0].wake()
 
+    def _answers_for(self, station: Station) -> bool:
+        return self._broker.membership.alone or station in self._sessions
+
     async def _carry_out(self, slug: str, order_id: str, order: Remote) -> None:
         found, outcome = self._fleet.find(slug, order.charger), Outcome.SILENT
         if found and found[0] in self._sessions:
             outcome = await self._sessions[found[0]][0].carry_out(found[1], order)
+        elif not self._broker.membership.alone:
+            return  # another server may have it
         self._broker.publish(Topic.VERDICT, slug, order_id, Verdict(at=datetime.now(UTC), outcome=outcome))
 
     async def _tick(self) -> None:
         """It takes a second, and a few stations at a time, so that no answer waits for them all."""
-        _guarded(self._follow_logins)
+        guarded(self._follow_logins)
+        self._broker.keep_in_touch()
         stations = list(self._sessions)
         turns = 1 + len(stations) // STATIONS_A_TURN
         for turn in range(turns):
             for station in stations[turn::turns]:
                 if station in self._sessions:
-                    _guarded(partial(self._sessions[station][0].tick, datetime.now(UTC)))
+                    guarded(partial(self._sessions[station][0].tick, datetime.now(UTC)))
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), TICK_S / turns)
 
@@ -216,11 +223,3 @@ class CentralSystem:
         finally:
             if self._sessions.get(station) == (session, digest):
                 del self._sessions[station]
-
-
-def _guarded(job: Callable[[], None]) -> None:
-    """A fault in one message or one charger must not stop the others."""
-    try:
-        job()
-    except Exception:
-        log.exception("The OCPP server met a fault, and goes on")

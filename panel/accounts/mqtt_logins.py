@@ -1,8 +1,11 @@
 """Turns tokens into the broker's logins, each with the topics that its role may use."""
 
+import logging
 import threading
+from collections.abc import Collection
 from typing import Any
 
+import msgspec
 from django.conf import settings
 from django.db import transaction
 from django.db.models import Model
@@ -23,17 +26,45 @@ OWN_MAX_BYTES = 4_000_000  # a plan for a large garage
 READ_ALL = ("plan", "activity/+", "booking/+", "request/+", "vehicle/+/state", "device/+/state")
 
 _pending = threading.local()
+log = logging.getLogger(__name__)
 
 
-def write_mqtt_logins() -> None:
+def write_mqtt_logins(site_ids: Collection[int] | None = None) -> None:
+    """Of these sites, or of all."""
     data = settings.DATA_DIR
     everything = (f"{PREFIX}/#", *home_assistant.ROOTS)
     rights = dict.fromkeys(MQTT_PARTS, everything) | {"drivers": ("#",)}  # makers' topics can be any
     own = [Login(part, hash_secret(data.mqtt_secret(part)), one, one, OWN_MAX_BYTES) for part, one in rights.items()]
     # Reading under the lock makes the last writer the one who has seen the last commit.
     with data.lock("logins"):
+        old, kept = stored_logins(), []
         tokens = Token.objects.select_related("site", "device__site").prefetch_related("vehicles")
-        write_logins(data.logins, [*own, *map(login_of, tokens)])
+        if site_ids is not None and old:
+            others = set(Site.objects.exclude(pk__in=site_ids).values_list("slug", flat=True))
+            kept = [login for login in old if login.username.partition("@")[2] in others]
+            tokens = tokens.filter(site__in=site_ids)
+        # A stable sort, so the newest token of a name stays its last.
+        new = sorted([*own, *kept, *map(login_of, tokens)], key=lambda login: login.username)
+        if new != old:
+            write_logins(data.logins, new)
+            tell_mosquitto()
+
+
+def stored_logins() -> list[Login]:
+    try:
+        return msgspec.json.decode(settings.DATA_DIR.logins.read_bytes(), type=list[Login])
+    except (OSError, ValueError, msgspec.DecodeError):
+        return []
+
+
+def tell_mosquitto() -> None:
+    if settings.MQTT_URL and (logins := stored_logins()):
+        from panel.cluster import mosquitto
+
+        try:
+            mosquitto.synchronize(logins)
+        except mosquitto.NoAnswer as error:
+            log.warning("Changes of tokens do not count on MQTT yet: %s", error)
 
 
 def login_of(token: Token) -> Login:
@@ -77,14 +108,13 @@ def follow_tokens() -> None:
     m2m_changed.connect(_rewrite, sender=Token.vehicles.through)
 
 
-def _rewrite(action: str = "post", **_: Any) -> None:
+def _rewrite(instance: Any, action: str = "post", **_: Any) -> None:
     if action.startswith("post"):
-        _pending.due = True
+        vars(_pending).setdefault("sites", set()).add(instance.pk if isinstance(instance, Site) else instance.site_id)
         transaction.on_commit(_write_once)
 
 
 def _write_once() -> None:
     """For a whole import, and not for each of its devices."""
-    if _pending.due:
-        _pending.due = False
-        write_mqtt_logins()
+    if site_ids := vars(_pending).pop("sites", None):
+        write_mqtt_logins(site_ids)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from panel.cli.input import UsageError
-from panel.serve.command import MQTT_PORT
+from panel.serve.ports import MQTT_PORT
 
 if TYPE_CHECKING:
     from ems.bench.run import Bench

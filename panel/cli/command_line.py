@@ -24,6 +24,7 @@ COMMAND_MODULES = [
     "panel.cli.simulate",
     "panel.cli.bench",
     "panel.cli.upkeep",
+    "panel.cli.mosquitto",
 ]
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from panel.cli.input import UsageError, read_input
 from panel.cli.start import start_django
 from panel.data_dir import DataDir
-from panel.serve.command import MQTT_PORT
+from panel.serve.ports import MQTT_PORT
 
 if TYPE_CHECKING:
     from ems.simulation.report import Report

@@ -1,4 +1,3 @@
-from celery import shared_task
 from django.utils import timezone
 
 from ems_bridge.contract import Topic
@@ -9,14 +8,13 @@ from panel.live.link import link
 from panel.sites.models import Site
 
 
-@shared_task
 def publish_flexibility() -> None:
     for site in Site.objects.filter(grid_services__publishes=True):
-        link.live(site).retain(Topic.FLEXIBILITY, current_flexibility(site))
+        if link.holds(site.pk):
+            link.live(site).retain(Topic.FLEXIBILITY, current_flexibility(site))
 
 
-@shared_task
 def poll_openadr() -> None:
     for server in OpenAdr.objects.filter(OpenAdr.due(timezone.now())).select_related("site"):
-        if server.claim(timezone.now()):
+        if link.holds(server.site_id) and server.claim(timezone.now()):
             poll(server)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 import paho.mqtt.client as paho
 
+from ems_bridge.broker.topics import covers
 from ems_bridge.drivers import brokers
 from panel.home_assistant import topics
 
@@ -31,6 +32,10 @@ class Outlet:
         for topic, payload in payloads.items():
             if sent.get(topic) != payload and self._client.publish(topic, payload, retain=True).rc == 0:
                 sent[topic] = payload
+
+    def forget(self, filters: tuple[str, ...]) -> None:
+        """These topics are no longer ours to clear."""
+        self._sent = {topic: sent for topic, sent in self._sent.items() if not any(covers(f, topic) for f in filters)}
 
     def close(self) -> None:
         self.show({})

@@ -19,6 +19,7 @@ from panel.home_assistant.models import HomeAssistant
 from panel.home_assistant.outlet import Outlet
 from panel.live.link import link
 from panel.live.site import LiveSite
+from panel.sites.models import Site as StoredSite
 
 EVERY_S = 5
 WAITING_COMMANDS = 20  # more are dropped
@@ -29,11 +30,11 @@ class Service:
     def __init__(self) -> None:
         self.outlets: dict[str, Outlet] = {}  # to other brokers, by site
         self._commands: Queue[tuple[str, bytes]] = Queue(WAITING_COMMANDS)
+        self._shown: set[str] = set()
         self._configs: dict[tuple[str, bool], tuple[Site, dict[str, str]]] = {}
 
     def start(self, address: Address) -> None:
-        broker = Broker(host=address.host, port=address.port, username=address.username, password=address.password)
-        own = Outlet(broker, None, self._queue)
+        own = Outlet(Broker.at(address), None, self._queue)
         threading.Thread(target=self._run, args=[own], name="home-assistant", daemon=True).start()
 
     def _queue(self, topic: str, payload: bytes) -> None:
@@ -65,9 +66,18 @@ class Service:
                 )
 
     def _show(self, own: Outlet) -> None:
-        wanted = {row.site.slug: row.broker.value for row in HomeAssistant.objects.select_related("site", "broker")}
+        moved = {slug for slug in self._shown if not link.by_slug(slug)}
+        if moved:
+            moved = set(StoredSite.objects.filter(slug__in=moved).values_list("slug", flat=True))
+        for slug in moved:  # another web process shows its entities now
+            own.forget((topics.state(slug, "#"), topics.config(slug)))
+        rows = HomeAssistant.objects.select_related("site", "broker")
+        wanted = {row.site.slug: row.broker.value for row in rows if link.holds(row.site_id)}
         for slug in [slug for slug, outlet in self.outlets.items() if outlet.broker != wanted.get(slug)]:
+            if slug in moved:
+                self.outlets[slug].forget(("#",))
             self.outlets.pop(slug).close()
+        self._shown = {live.slug for live in link.held}
         for slug, broker in wanted.items():
             if slug not in self.outlets:
                 self.outlets[slug] = Outlet(broker, slug, self._queue)

@@ -1,10 +1,9 @@
 """Lets the panel go on after a restart: plug-ins, levels, clocks and counters, with the energy counted so far."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import msgspec
-from django.db import transaction
 from msgspec.structs import replace
 
 from ems.metering import Tally
@@ -15,6 +14,7 @@ from ems_bridge.watch import Kept, Watch
 from panel.history.recorder import Recorder, Totals
 from panel.live.follower import Follower
 from panel.live.models import Checkpoint
+from panel.locks import one_writer
 
 log = logging.getLogger(__name__)
 
@@ -37,13 +37,17 @@ def restore(site_id: int, config: Site) -> tuple[Watch, Recorder]:
     )
 
 
-def save(site_id: int, watch: Watch, recorder: Recorder, followers: Iterable[Follower]) -> None:
+def save(
+    site_id: int, watch: Watch, recorder: Recorder, followers: Iterable[Follower], fence: Callable[[int], None] | None
+) -> None:
     """Energy and counters are stored together, so a crash neither loses what a counter has seen nor doubles it."""
     snapshot = replace(watch.snapshot, signals=None, requests={}, bookings={})  # the database has those
     heard = Heard(
         kept=replace(watch.kept, snapshot=snapshot), tallies=recorder.tallies, totals_wh=recorder.totals_after_writing()
     )
-    with transaction.atomic():
+    with one_writer(site_id):
+        if fence:
+            fence(site_id)
         recorder.write(site_id)
         for follower in followers:
             follower.save()

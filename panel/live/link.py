@@ -4,8 +4,10 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -20,28 +22,24 @@ from ems.plan import Quote
 from ems.value import Value
 from ems_bridge.address import Address
 from ems_bridge.connection import Connection
-from ems_bridge.contract import FROM_DEVICES, OWN, Answer, Ask, Message, Refusal, Topic, locate
+from ems_bridge.contract import OWN, Answer, Ask, Message, Topic
+from panel.cluster.holds import Holds, NotHeld
+from panel.live.refusals import Refusals
+from panel.live.register import Moved, Register
 from panel.live.site import LiveSite
 from panel.price_services import mqtt as price_topics
 from panel.sites.models import Site
 
 TICK_S = 0.5
-BATCH_S = 0.02
+SITES_A_TICK, MOST_TURNS = 25, 10  # with more sites, each has its tick in turn
+BATCH_S, CHORES_S = 0.02, 0.01
 ANSWER_S = 10
-REFUSAL_PAUSE_S = 5  # for each device, so that a broken one does not fill the log
 MAX_BACKLOG = 20_000  # readings beyond this are dropped; counters make up for them
+HELD_BACK, HELD_BACK_S = 200, 600  # of a site's words, in case we come to hold it
+NEWS = (Topic.STATUS, Topic.PLAN, Topic.ACTIVITY, Topic.STATE, Topic.ACK, Topic.ANSWER, Topic.TROUBLE, Topic.COMMAND)
+NEWS_TOPICS = dict.fromkeys((*NEWS, Topic.RAW, Topic.SEEN, Topic.SHOWN, Topic.VERDICT), 0)
 # The session outlives a restart of the panel, so the broker keeps what came at QoS 1: a car's words are not lost.
-SUBSCRIPTIONS = {topic.of(): 0 for topic in (Topic.STATUS, Topic.PLAN, Topic.ACTIVITY, Topic.STATE, Topic.ACK)} | {
-    Topic.ANSWER.of(): 0,
-    **{topic.of(): 0 for topic in (Topic.TROUBLE, Topic.COMMAND, Topic.RAW, Topic.SEEN)},
-    **{topic.of(): 0 for topic in (Topic.SHOWN, Topic.VERDICT)},
-    Topic.REFUSED.of(OWN): 0,
-    Topic.VEHICLE_STATE.of(): 1,
-    Topic.NEEDS.of(): 1,
-    Topic.SIGNED.of(): 1,
-    Topic.LIMITS.of(): 1,
-    Topic.DISPATCH.of(): 1,
-}
+WORDS = (Topic.VEHICLE_STATE, Topic.NEEDS, Topic.SIGNED, Topic.LIMITS, Topic.DISPATCH)
 log = logging.getLogger(__name__)
 
 
@@ -53,59 +51,76 @@ class Link:
     """Until it is started it only keeps sites, as a command or a test needs."""
 
     def __init__(self) -> None:
-        self.core_online = False
         self.parts_online: dict[str, bool] = {}  # by the name of its login
+        self.counts: Counter[str] = Counter()
         self.on_change: Callable[[LiveSite], None] = lambda live: None
-        self._sites: dict[int, LiveSite] = {}
-        self._lock = threading.Lock()
-        self._jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self.on_close: Callable[[LiveSite], None] = lambda live: None
+        self._register = Register(self.publish, self._touch, self._opened, self._closed)
+        self._refusals = Refusals(self.publish)
+        self._jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
+        # A site's tick, and a site's slow work. They take turns with the messages, so that no screen waits for all.
+        self._chores: tuple[dict[tuple[Callable[[int], None], int], None], ...] = {}, {}
         self._changed: set[int] = set()
+        self._held_back: dict[str, deque[tuple[Message, datetime, float]]] = {}
         self._answers: dict[tuple[str, str], Future[Any]] = {}
-        self._refused_at: dict[tuple[str, str], float] = {}
         self._connection: Connection | None = None
         self._thread = threading.Thread(target=self._run, name="link", daemon=True)
-        self._stopping = False
+        self._stopping = self._withheld = self._woken = False
+        self._turn = 0
         self._stop_prices: Callable[[], object] = lambda: None
 
     @property
     def connected(self) -> bool:
         return self._connection is not None and self._connection.connected and self._thread.is_alive()
 
-    def start(self, address: Address) -> None:
-        on_connect = partial(self._jobs.put, self._connected)
-        self._connection = Connection(address, "panel", SUBSCRIPTIONS, on_connect, self._queue, persistent=True)
+    @property
+    def core_online(self) -> bool:
+        return self.parts_online.get("core", False)
+
+    @property
+    def held(self) -> list[LiveSite]:
+        return list(self._register.by_pk.values())
+
+    @property
+    def backlog(self) -> int:
+        return self._jobs.qsize()
+
+    def start(self, address: Address, holds: Holds | None = None) -> None:
+        """With `holds`, it follows only its share of the sites."""
+        self._register.holds = holds
+        topics = {} if holds else {topic.of(): qos for topic, qos in NEWS_TOPICS.items()}
+        topics |= {Topic.REFUSED.of(OWN): 0} | {topic.of(): 1 for topic in WORDS}
+        on_connect = partial(self._jobs.put, self._republish_all)
+        self._connection = Connection(address, "panel", topics, on_connect, self._queue, persistent=True)
         self._thread.start()
         self._stop_prices = price_topics.listen(address).disconnect
 
-    def stop(self) -> None:
+    def stop(self, seconds: float = 1.5) -> None:
         self._stopping = True
         self._stop_prices()
-        self.wake()
-        self._thread.join(timeout=1.5)
+        self._jobs.put(lambda: None)
+        self._thread.join(timeout=seconds)
 
     def wake(self, **_: object) -> None:
         """Look for changed settings now, not at the next tick."""
-        if self._connection:
+        if self._connection and not self._woken:
+            self._woken = True
             self._jobs.put(self._follow_database)
 
     def live(self, site: Site) -> LiveSite:
-        """Never older than `site`."""
-        with self._lock:
-            live = self._sites.get(site.pk)
-            if live and live.slug != site.slug and live.revision < site.revision:
-                live.save()
-                live.withdraw()
-                live = None
-            if live is None:
-                live = self._sites[site.pk] = LiveSite(site, self.publish, self._touch)
-                self._announce(site.slug, "panel", True)
-        with live.lock:
-            if live.revision < site.revision:
-                live.reload()
-        return live
+        """Never older than `site`. Raises `Moved` if another web process holds it."""
+        return self._register.live(site)
+
+    def by_slug(self, slug: str) -> LiveSite | None:
+        return self._register.by_slug.get(slug)
+
+    def holds(self, site_id: int) -> bool:
+        return self._register.holds is None or site_id in self._register.by_pk
 
     def publish(self, topic: Topic, site: str, item: str, value: Value | None) -> None:
-        if self._connection:
+        if topic.retained and self._register.holds and not self._register.holds.fresh:
+            self._withheld = True  # another process may have the site by now, and newer wishes
+        elif self._connection:
             self._connection.publish(topic, site, item, value)
 
     def ask(self, site: Site, ask: Ask) -> Quote:
@@ -136,34 +151,52 @@ class Link:
     def _run(self) -> None:
         assert self._connection is not None
         self._do(self._follow_database)
+        while not self._register.holds and self._chores[1]:  # before the broker hands over what it has kept for us
+            self._do_chores()
         self._connection.start()
         next_tick = time.monotonic()
         while not self._stopping:
-            try:
-                self._do(self._jobs.get(timeout=max(0.0, next_tick - time.monotonic())))
+            if time.monotonic() >= next_tick:
+                next_tick = time.monotonic() + TICK_S
+                self._connection.keep_in_touch()
+                self._do(self._tick)
+            with suppress(Empty):
+                self._do(self._jobs.get(timeout=0 if any(self._chores) else max(0.0, next_tick - time.monotonic())))
                 until = time.monotonic() + BATCH_S
                 while time.monotonic() < until:
                     self._do(self._jobs.get_nowait())
-            except Empty:
-                pass
-            if time.monotonic() >= next_tick:
-                next_tick = time.monotonic() + TICK_S
-                self._do(self._tick)
+            self._do_chores()
             while self._changed:
-                if live := self._sites.get(self._changed.pop()):
-                    self._do(partial(self.on_change, live))
-        for live in list(self._sites.values()):
+                if live := self._register.by_pk.get(self._changed.pop()):
+                    self._do(self.on_change, live)
+        for live in self.held:
             self._do(live.save)
-            self._announce(live.slug, "panel", False)
+            if not self._register.holds:
+                self._connection.announce(live.slug, "panel", False)
+        if self._register.holds:
+            self._do(self._register.holds.leave)
         self._connection.stop()
 
-    def _do(self, job: Callable[[], None]) -> None:
+    def _do(self, job: Callable[..., object], *arguments: object) -> None:
         """A fault in one message or one site must not cut off the others."""
         try:
-            job()
+            job(*arguments)
+        except (NotHeld, Moved):
+            pass  # the next tick lets go of the site
         except Exception:
+            self.counts["faults"] += 1
             log.exception("The panel's link met a fault, and goes on")
             database.close()
+
+    def _do_chores(self) -> None:
+        for chores in self._chores:
+            until = time.monotonic() + CHORES_S
+            while chores and time.monotonic() < until:
+                del chores[chore := next(iter(chores))]
+                self._do(*chore)
+
+    def _put_off(self, job: Callable[[int], None], site_ids: Iterable[int]) -> None:
+        self._chores[job != self._tick_site].update(dict.fromkeys((job, pk) for pk in site_ids))
 
     def _touch(self, site_id: int) -> None:
         self._changed.add(site_id)
@@ -172,35 +205,61 @@ class Link:
 
     def _tick(self) -> None:
         if not self.connected:
-            self.core_online = False
             self.parts_online.clear()
+        self._turn, turns = self._turn + 1, min(MOST_TURNS, 1 + len(self._register.by_pk) // SITES_A_TICK)
+        due = (live.pk for live in self.held if live.inspection.check or (live.pk + self._turn) % turns == 0)
+        self._put_off(self._tick_site, due)
+        if self._turn % 100 == 0:
+            old = time.monotonic() - HELD_BACK_S
+            for slug in [slug for slug, words in self._held_back.items() if words[-1][2] < old]:
+                del self._held_back[slug]
         self._follow_database()
-        for live in list(self._sites.values()):
+        if self._withheld:
+            self._withheld = False
+            self._republish_all()
+
+    def _tick_site(self, site_id: int) -> None:
+        if live := self._register.by_pk.get(site_id):
             live.core_online = live.core_online and self.connected
-            self._do(partial(live.tick, timezone.now()))
-            self._changed.add(live.pk)  # readings age
+            self._changed.add(site_id)  # readings age
+            live.tick(timezone.now())
 
     def _follow_database(self) -> None:
-        with self._lock:
-            revisions = dict(Site.objects.values_list("pk", "revision"))
-            for pk in self._sites.keys() - revisions.keys():
-                self._sites.pop(pk).withdraw()
-            stale = [pk for pk in revisions if pk not in self._sites or self._sites[pk].revision < revisions[pk]]
-        for site in Site.objects.filter(pk__in=stale) if stale else ():
-            self._do(partial(self._load, site))
+        self._woken = False
+        stale, leaving = self._register.follow_database()
+        for pk in stale:
+            if pk in self._register.by_pk:  # a tap must not wait behind the loading of other sites
+                self._chores[0][self._register.load, pk] = None
+        self._put_off(self._register.load, stale)
+        self._put_off(self._register.hand_over, leaving)
 
-    def _load(self, site: Site) -> None:
-        self.live(site)
-
-    def _connected(self) -> None:
-        for live in list(self._sites.values()):
-            live.republish()
-            self._announce(live.slug, "panel", True)
-        self._announce(OWN, "panel", True)
-
-    def _announce(self, slug: str, part: str, online: bool) -> None:
+    def _opened(self, live: LiveSite) -> None:
         if self._connection:
-            self._connection.announce(slug, part, online)
+            if self._register.holds:
+                self._connection.follow(live.slug, NEWS_TOPICS)
+            self._jobs.put(partial(self._catch_up, live.slug))
+            self._connection.announce(live.slug, "panel", True)
+
+    def _closed(self, live: LiveSite) -> None:
+        if self._connection:
+            self._connection.unfollow(live.slug)
+        self.on_close(live)
+
+    def _catch_up(self, slug: str) -> None:
+        """The last holder may have died before it heard these. Hearing one twice changes nothing."""
+        for message, heard_at, _since in self._held_back.pop(slug, ()):
+            self._do(self._receive, message, heard_at)
+
+    def _republish_all(self) -> None:
+        assert self._connection is not None
+        self._put_off(self._republish, list(self._register.by_pk))
+        self._do_chores()
+        self._connection.announce(OWN, "panel", True)
+
+    def _republish(self, site_id: int) -> None:
+        if self._connection and (live := self._register.by_pk.get(site_id)):
+            live.republish()
+            self._connection.announce(live.slug, "panel", True)
 
     def _queue(self, message: Message) -> None:
         if message.topic in (Topic.ANSWER, Topic.VERDICT):
@@ -209,51 +268,37 @@ class Link:
                 waiting.set_result(message.value)
         elif message.topic is not Topic.STATE or self._jobs.qsize() < MAX_BACKLOG:
             self._jobs.put(partial(self._receive, message, timezone.now()))
+        else:
+            self.counts["dropped"] += 1
 
     def _receive(self, message: Message, now: datetime) -> None:
         if message.site == OWN:
             self._receive_own(message, now)
         elif live := self.by_slug(message.site):
+            if message.site in self._held_back:
+                self._catch_up(message.site)
             live.inspection.note(message, live.snapshot.site)
             error = message.error or (live.receive(message, now) if message.value else None)
             if error:
-                self._refuse(live, message.topic, message.item, error, now)
-            self._changed.add(live.pk)
+                self.counts["refused"] += 1
+                self._refusals.tell(live, message.topic, message.item, error, now)
+            elif message.topic is Topic.STATE:
+                self.counts["readings"] += 1
+            if error or message.topic not in (Topic.COMMAND, Topic.ACK):
+                self._changed.add(live.pk)
+        elif message.topic in WORDS:
+            self._held_back.setdefault(message.site, deque(maxlen=HELD_BACK)).append((message, now, time.monotonic()))
 
     def _receive_own(self, message: Message, now: datetime) -> None:
         value = message.value
         if value and message.topic is Topic.STATUS:
             self.parts_online[message.item] = value.online
-        if value and message.topic is Topic.STATUS and message.item == "core":
-            self.core_online = value.online
             # A connection has only one last will, so each part passes the other's status on to every site.
-            for each in list(self._sites.values()):
-                if not each.snapshot.site.external_core:
-                    self._announce(each.slug, "core", value.online)
-        elif value and message.topic is Topic.REFUSED and not value.topic:
-            name, _at, slug = (value.user or "").rpartition("@")
-            if (live := self.by_slug(slug)) and live.snapshot.site.device(name):
-                live.errors[name] = now, value.error
-        elif value and message.topic is Topic.REFUSED and (found := locate(value.topic)):
-            # Only a site's own logins can make it show a message.
-            live = self.by_slug(found[1]) if (value.user or "").endswith(f"@{found[1]}") else None
-            if live:
-                self._refuse(live, found[0], found[2], value.error, now)
-
-    def _refuse(self, live: LiveSite, topic: Topic, item: str, error: str, now: datetime) -> None:
-        site = live.snapshot.site
-        known = item if site.device(item) or site.vehicle(item) else ""
-        where = "" if known else f" on {topic.path.replace('+', item[:64])}"
-        live.errors[known] = now, f"A message{where} was refused: {error}"
-        refusal = Refusal(at=now, topic=topic.of(live.slug, item), error=error)
-        if topic in FROM_DEVICES:
-            self.publish(Topic.ERROR, live.slug, item, refusal)
-        if time.monotonic() - self._refused_at.get((live.slug, known), -REFUSAL_PAUSE_S) >= REFUSAL_PAUSE_S:
-            self._refused_at[live.slug, known] = time.monotonic()
-            log.warning("Refused a message on %r: %s", refusal.topic, error)
-
-    def by_slug(self, slug: str) -> LiveSite | None:
-        return next((live for live in list(self._sites.values()) if live.slug == slug), None)
+            for each in self.held if message.item == "core" else ():
+                if self._connection and not each.snapshot.site.external_core:
+                    self._connection.announce(each.slug, "core", value.online)
+        elif value and message.topic is Topic.REFUSED and (live := self.by_slug((value.user or "").rpartition("@")[2])):
+            self._refusals.by_broker(live, value, now)
 
 
 link = Link()

@@ -7,7 +7,6 @@ from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
 from django.conf import settings
-from django.db import transaction
 from django.utils import timezone
 from django.utils.module_loading import import_string
 from msgspec.structs import replace
@@ -39,6 +38,7 @@ from panel.limits.proof import Proof
 from panel.limits.signals import with_limits
 from panel.live import checkpoint
 from panel.live.follower import Follower
+from panel.locks import one_writer
 from panel.sites.config import site_config
 from panel.sites.models import Site
 from panel.tariffs.signals import tariff_signals
@@ -52,7 +52,10 @@ F = TypeVar("F", bound=Follower)
 
 
 class LiveSite:
-    def __init__(self, site: Site, publish: Publish, on_change: Callable[[int], None]) -> None:
+    def __init__(
+        self, site: Site, publish: Publish, on_change: Callable[[int], None], fence: Callable[[int], None] | None = None
+    ) -> None:
+        """`fence` raises if this process may no longer store the site's state."""
         self.pk, self.slug, self.revision = site.pk, site.slug, -1
         self.lock = threading.RLock()
         self.watch, self._recorder = checkpoint.restore(site.pk, site_config(site))
@@ -65,7 +68,7 @@ class LiveSite:
         self.proof = Proof(site.pk)
         self.inspection = Inspection(self._send)
         self._run_finders: dict[str, RunFinder] = defaultdict(RunFinder)
-        self._publish, self._on_change = publish, on_change
+        self._publish, self._on_change, self._fence = publish, on_change, fence
         self._retained: dict[tuple[Topic, str], Any] = {}
         self._saved_at = self._due_at = self._loaded_at = timezone.now()
         self._followers: list[Follower] = [import_string(name)(self) for name in settings.SITE_FOLLOWERS]
@@ -147,7 +150,7 @@ class LiveSite:
     def save(self) -> None:
         with self.lock:
             self._saved_at = timezone.now()
-            checkpoint.save(self.pk, self.watch, self._recorder, self._followers)
+            checkpoint.save(self.pk, self.watch, self._recorder, self._followers, self._fence)
             self.proof.save()
 
     def report_level(self, vehicle_id: str, state: VehicleState) -> None:
@@ -226,7 +229,7 @@ class LiveSite:
     def _record(self, before: Snapshot) -> bool:
         if not recording.differ(before, self.snapshot):
             return False
-        with transaction.atomic():
+        with one_writer(self.pk):
             recording.record_stays(self.pk, before, self.snapshot)
             recording.rebase_targets(self.pk, before, self.snapshot)
             self.save()
@@ -234,7 +237,7 @@ class LiveSite:
 
     def _record_needs(self, charger: Charger, sent: Needs | None, now: datetime) -> None:
         if taken := self.watch.take_needs(charger, sent):
-            with transaction.atomic():
+            with one_writer(self.pk):
                 for needs in taken:
                     recording.record_statement(self.pk, self.snapshot, charger.id, needs)
                 self.save()

@@ -1,6 +1,7 @@
 """The overview, its chart's frame, and the health check."""
 
 from django.conf import settings
+from django.core.cache import cache
 from django.db import DatabaseError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
@@ -9,6 +10,7 @@ from django.views.decorators.cache import never_cache
 
 from panel.accounts.access import Access
 from panel.accounts.pages import site_page
+from panel.cluster.tasks import PULSE
 from panel.live.link import link
 from panel.live.privacy import visible_state
 from panel.live.state import site_state
@@ -42,7 +44,10 @@ def health(request: HttpRequest) -> HttpResponse:
     parts = {"database": database, "broker": link.connected, "core": link.connected and link.core_online}
     parts["ocpp"] = link.connected and link.parts_online.get("ocpp-server", False)
     parts["drivers"] = link.connected and link.parts_online.get("drivers", False)
-    parts |= {"worker": workers.working, "schedule": workers.scheduling}
+    if settings.SEPARATE:
+        parts |= dict.fromkeys(("worker", "schedule"), bool(cache.get(PULSE)))
+    else:
+        parts |= {"worker": workers.working, "schedule": workers.scheduling}
     response = JsonResponse(parts, status=200 if all(parts.values()) else 503)
     response._has_been_logged = True  # type: ignore[attr-defined] # or each poll during a start is logged as an error
     return response

@@ -5,9 +5,9 @@ from typing import Any
 
 import paho.mqtt.client as paho
 from django.db import connection as database
-from paho.mqtt.enums import CallbackAPIVersion
 
 from ems_bridge.address import Address
+from ems_bridge.connection import client_for
 from ems_bridge.contract import PREFIX
 from panel.price_services.models import Source
 from panel.price_services.refresh import take
@@ -18,8 +18,7 @@ log = logging.getLogger(__name__)
 
 def listen(address: Address) -> paho.Client:
     """On a connection and thread of its own, so that reading prices never holds up a charger's message."""
-    client = paho.Client(CallbackAPIVersion.VERSION2, "panel-sources", clean_session=False)
-    client.username_pw_set(address.username, address.password)
+    client = client_for(address, "panel-sources", persistent=True)
     client.reconnect_delay_set(1, 5)
     client.on_connect = lambda *_: client.subscribe(f"{PREFIX}/+/source/+", qos=1)  # type: ignore[assignment]
     client.on_message = _received

@@ -1,13 +1,14 @@
-from celery import shared_task
 from django.utils import timezone
 
+from panel.live.link import link
 from panel.roaming import outbox, publishing
 from panel.roaming.models import Operator
 
 
-@shared_task
 def tell_hubs() -> None:
     for operator in Operator.objects.select_related("site"):
+        if not link.holds(operator.site_id):
+            continue
         outbox.collect(operator.site_id, timezone.now())
         outbox.deliver(operator, timezone.now())
         publishing.publish(operator, timezone.now())

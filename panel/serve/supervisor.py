@@ -1,13 +1,12 @@
 """Starts the parts as processes, restarts one that dies, and stops them all."""
 
+import logging
 import os
 import signal
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from ems_bridge.lifeline import PIPE_VARIABLE
@@ -16,6 +15,7 @@ POLL_S = 0.1
 RESTART_DELAYS_S = (0.0, 0.5, 1.0, 2.0, 4.0)
 HEALTHY_AFTER_S = 10.0  # a part that ran this long restarts at once again
 GRACE_S = 2.0  # from SIGTERM to SIGKILL, for each part
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +24,7 @@ class Part:
     argv: tuple[str, ...]
     env: Mapping[str, str] = field(default_factory=dict)  # added to the supervisor's own
     errand: bool = False  # it runs once, after `on_started` has returned
+    grace_s: float = GRACE_S
 
 
 def supervise(parts: Sequence[Part], on_started: Callable[[], None] | None = None) -> int:
@@ -78,9 +79,9 @@ class _Child:
             return
         self._process.terminate()
         try:
-            self._process.wait(GRACE_S)
+            self._process.wait(self._part.grace_s)
         except subprocess.TimeoutExpired:
-            _say(f"{self._part.name} did not stop within {GRACE_S:g} s; killing it.")
+            log.warning("%s did not stop within %g s; killing it.", self._part.name, self._part.grace_s)
             self._process.kill()
             self._process.wait()
 
@@ -106,9 +107,4 @@ class _Child:
         delay_s = RESTART_DELAYS_S[min(self._failures, len(RESTART_DELAYS_S) - 1)]
         self._failures += 1
         self._start_at = now + delay_s
-        _say(f"{self._part.name} {cause}; restarting it {f'in {delay_s:g} s' if delay_s else 'now'}.")
-
-
-def _say(line: str) -> None:
-    with suppress(OSError):  # a closed terminal is no reason to stop supervising
-        print(line, file=sys.stderr, flush=True)
+        log.warning("%s %s; restarting it %s.", self._part.name, cause, f"in {delay_s:g} s" if delay_s else "now")

@@ -20,11 +20,13 @@ def main(host: str, port: int) -> None:
 
     from ems_bridge.address import Address
     from panel.asgi import application
+    from panel.cluster.holds import Holds
     from panel.home_assistant.service import service as home_assistant
     from panel.live.link import link
     from panel.live.sockets import audience
     from panel.serve.https import Https
-    from panel.serve.workers import workers
+    from panel.serve.parts import HANDOVER_S
+    from panel.serve.workers import start_site_tasks, workers
     from panel.sites.changes import changed
 
     class Server(uvicorn.Server):
@@ -54,16 +56,24 @@ def main(host: str, port: int) -> None:
 
         async def shutdown(self, *arguments: Any, **options: Any) -> None:
             await super().shutdown(*arguments, **options)
-            link.stop()
+            link.stop(HANDOVER_S if settings.SEPARATE else 1.5)
             os._exit(0)  # Celery's threads do not end by themselves, and hold nothing that is worth waiting for
 
-    link.on_change = audience.tell
+    address, holds, served = Address.from_environment(), None, application
+    if settings.SEPARATE:
+        from panel.cluster.forwarding import Forwarding, own_address
+
+        holds = Holds(address.member, own_address(host, port))
+        served = Forwarding(application, holds)
+    else:
+        workers.start()
+    link.on_change, link.on_close = audience.tell, audience.dismiss
     changed.connect(link.wake)
-    link.start(Address.from_environment())
-    home_assistant.start(Address.from_environment())
-    workers.start()
+    link.start(address, holds)
+    home_assistant.start(address)
+    start_site_tasks()
     config = uvicorn.Config(
-        application,
+        served,
         host=host,
         port=port,
         lifespan="off",

@@ -1,10 +1,15 @@
 """Celery's worker and schedule, as threads of the web process: as processes they would take 160 MB more."""
 
 import threading
+import time
 from typing import Any
 
 from celery.beat import EmbeddedService
+from django.conf import settings
+from django.db import connection as database
+from django.utils.module_loading import import_string
 
+from ems_bridge.guard import guarded
 from panel.celery import app
 
 
@@ -22,15 +27,38 @@ class Workers:
         return self._schedule is not None and self._schedule.is_alive()
 
     def start(self) -> None:
-        """Each scheduled task also runs once now, since the queue and the schedule do not outlive the process."""
-        app.loader.import_default_modules()
-        worker = app.WorkController(pool_cls="threads", concurrency=2, without_mingle=True, without_gossip=True)
-        self._worker = threading.Thread(target=worker.start, name="celery", daemon=True)
+        self._worker = threading.Thread(target=worker().start, name="celery", daemon=True)
         self._worker.start()
-        self._schedule = EmbeddedService(app, thread=True, max_interval=30, scheduler_cls="celery.beat:Scheduler")
+        self._schedule = schedule()
         self._schedule.start()
-        for entry in app.conf.beat_schedule.values():
-            app.send_task(entry["task"])
+
+
+def worker(threads: int = 2) -> Any:
+    app.loader.import_default_modules()
+    return app.WorkController(pool_cls="threads", concurrency=threads, without_mingle=True, without_gossip=True)
+
+
+def schedule() -> Any:
+    """A thread to start. Each scheduled task also runs once now, since the schedule does not outlive its process."""
+    app.loader.import_default_modules()
+    for entry in app.conf.beat_schedule.values():
+        app.tasks[entry["task"]].apply_async(**entry["options"])
+    return EmbeddedService(app, thread=True, max_interval=30, scheduler_cls="celery.beat:Scheduler")
+
+
+def start_site_tasks() -> None:
+    """Those that need a site's live state, which only its web process has."""
+
+    def run() -> None:
+        due = dict.fromkeys(settings.SITE_TASKS, time.monotonic() + 1)
+        while True:
+            name = min(due, key=due.__getitem__)
+            time.sleep(max(0.0, due[name] - time.monotonic()))
+            due[name] = time.monotonic() + settings.SITE_TASKS[name]
+            guarded(import_string(name))
+            database.close()
+
+    threading.Thread(target=run, name="site tasks", daemon=True).start()
 
 
 workers = Workers()

@@ -6,6 +6,7 @@ from typing import Any
 from panel.settings.base import DATA_DIR
 
 DATABASE_URL, REDIS_URL, MQTT_URL = (os.environ.get(name, "") for name in ("DATABASE_URL", "REDIS_URL", "MQTT_URL"))
+SEPARATE = bool(DATABASE_URL and REDIS_URL and MQTT_URL)  # each part may run several times
 PATIENCE_S = 5  # with a server that has gone silent
 
 DATABASES: dict[str, Any] = {
@@ -19,7 +20,9 @@ DATABASES: dict[str, Any] = {
 if DATABASE_URL:
     import dj_database_url
 
-    DATABASES["default"] = _postgres = dict[str, Any](dj_database_url.parse(DATABASE_URL, conn_health_checks=True))
+    DATABASES["default"] = _postgres = dict[str, Any](
+        dj_database_url.parse(DATABASE_URL, "panel.postgres", conn_health_checks=True)
+    )
     _postgres["OPTIONS"] = {
         "pool": {"min_size": 1, "max_size": 20, "timeout": PATIENCE_S, "reconnect_timeout": 2},
         "connect_timeout": PATIENCE_S,
@@ -35,10 +38,9 @@ CACHES: dict[str, Any] = {
 CELERY_BROKER_URL = REDIS_URL or "memory://localhost/"
 if REDIS_URL:
     CACHES["default"] = {
-        "BACKEND": "django.core.cache.backends.redis.RedisCache",
+        "BACKEND": "panel.cache.RedisOrLocal",
         "LOCATION": REDIS_URL,
         "KEY_PREFIX": "energy-panel",
         "OPTIONS": {"socket_timeout": 1, "socket_connect_timeout": 1},
     }
-
-CHANNEL_LAYERS = {"default": {"BACKEND": "channels.layers.InMemoryChannelLayer"}}
+    CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_timeout": PATIENCE_S, "socket_connect_timeout": 1, "max_retries": 1}

@@ -1,0 +1,1 @@
+"""Several processes of each part, on PostgreSQL, Redis and Mosquitto."""
