@@ -78,9 +78,8 @@ def test_a_token_counts_on_mosquitto_at_once_and_only_for_its_own_topics(stack):
         for client in (meter, installer):
             client.wait_for(lambda message: message.topic.endswith("grid/ack"))
             assert not [one for one in client.messages if one.topic.endswith(("wallbox/ack", "config"))]
-        stack.import_site(SITE.replace('{ id = "grid", kind = "grid_meter" }', '{ id = "meter", kind = "grid_meter" }'))
+        stack.run("token", "grid", "--site", "home", "--role", "device", "--replace")
         wait_until(lambda: not meter.paho.is_connected())
-    stack.import_site(SITE)
 
 
 def test_whichever_core_hangs_the_other_goes_on_alone(stack, wallbox):
