@@ -14,8 +14,9 @@ from ems.plan import Doing
 from ems.readings import Reading
 from ems.sessions import counting, promise
 from ems.site import Charger, Device
+from ems.slots import slot_start
 from ems.snapshot import Snapshot, Stay, identify
-from panel.charges.models import Bookmark, Session
+from panel.charges.models import Bookmark, Quarter, Session
 from panel.charges.storing import FIELDS, give_to, new_session, store
 from panel.live.follower import Follower
 from panel.sites import models as sites
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 FULL_POWER = (Doing.MINIMUM, Doing.NOW, Doing.NO_DEPARTURE, Doing.HURRY)
 LEAST_TOP_KW = 1.0
 JUDGE_EVERY = timedelta(seconds=20)
+CLOCK_STEP = timedelta(seconds=5)
 
 Key = tuple[str, datetime]  # a charger and a plug-in
 
@@ -38,6 +40,8 @@ class _Running:
     unwritten: set[datetime] = field(default_factory=set)
     written: list[object] | None = None  # its `facts` then: a car that waits costs no write
     judged_at: datetime | None = None
+    heard_at: datetime | None = None  # the earliest reading, which is before the plug-in if a clock was wrong
+    moved_from: datetime | None = None  # the plug-in under which it is still stored
 
     @property
     def facts(self) -> list[object]:
@@ -50,6 +54,12 @@ class _Running:
             self.energy_wh[start] = drawn + max(0.0, part) * 1000, given + max(0.0, -part) * 1000
             self.unwritten.add(start)
         self.session.gap |= silence and abs(kwh) > counting.LEAST_STAY_KWH
+
+    def move_to(self, plugged_at: datetime) -> None:
+        drawn_wh, given_wh = (sum(wh[side] for wh in self.energy_wh.values()) for side in (0, 1))
+        self.energy_wh = {slot_start(plugged_at): (drawn_wh, given_wh)}
+        self.unwritten, self.session.gap = set(self.energy_wh), True
+        self.moved_from, self.session.plugged_at = self.session.plugged_at, plugged_at
 
     def note_counter(self, wh: float | None) -> None:
         if wh is not None:
@@ -108,6 +118,10 @@ class Sessions(Follower):
         for running in due:
             if running.session.vehicle_id not in vehicles:
                 running.session.vehicle = None
+            if running.moved_from:
+                stored = Session.objects.filter(charger=running.session.charger_id, plugged_at=running.moved_from)
+                Quarter.objects.filter(session__in=stored).delete()
+                stored.update(plugged_at=running.session.plugged_at)
         store(
             (one.session, {start: one.energy_wh[start] for start in one.unwritten})
             for one in due
@@ -157,7 +171,7 @@ class Sessions(Follower):
 
     def _watch(self, running: _Running, stay: Stay, reading: Reading) -> None:
         session, snapshot, at, kw = running.session, self.live.snapshot, reading.at, (reading.power_w or 0) / 1000
-        session.card = reading.card or session.card
+        session.card, running.heard_at = reading.card or session.card, min(at, running.heard_at or at)
         if kw >= LEAST_TOP_KW and (kw > session.top_kw or self._doing(stay.vehicle) in FULL_POWER):
             session.top_kw = max(kw, session.top_kw if session.top_measured else 0)
             session.top_measured = True
@@ -175,6 +189,9 @@ class Sessions(Follower):
             session, stay = running.session, snapshot.stays.get(name)
             if stay and stay.plugged_at == session.plugged_at:
                 continue
+            key = name, session.plugged_at
+            if self._began_ahead(session, at):
+                running.move_to(min(at, running.heard_at or at))
             session.unplugged_at = max(session.plugged_at, min(at, stay.plugged_at) if stay else at)
             vehicle = snapshot.site.vehicle(running.vehicle)
             level = (before if snapshot.charger_of(running.vehicle) else snapshot).levels.get(running.vehicle)
@@ -186,7 +203,14 @@ class Sessions(Follower):
                 )
             if session.verdict == promise.Verdict.OPEN:
                 session.verdict = promise.Verdict.UNKNOWN.value
-            self._changed[name, session.plugged_at] = self._open.pop(name)
+            self._changed[key] = self._open.pop(name)
+
+    def _began_ahead(self, session: Session, at: datetime) -> bool:
+        """It ends before it began, so the clock was wrong then or is now. The session before it tells which."""
+        if session.plugged_at - at < CLOCK_STEP:
+            return False
+        earlier = Session.objects.filter(site=self.live.pk, plugged_at__lt=session.plugged_at).last()
+        return earlier is not None and earlier.plugged_at < at
 
     def _begin(self, charger_id: str, vehicle_id: str, plugged_at: datetime) -> _Running | None:
         """A charger that names an earlier plug-in again goes on with that session."""

@@ -79,6 +79,8 @@ class _Round:
     def play(self, seconds):
         random, residents, outcome = self._random, self._residents, self.outcome
         outcome.seconds = seconds or self._fault.seconds(random)
+        # Where commands will run out, they should first have grown apart in age.
+        self._lead_s = random.uniform(10, 35) if outcome.seconds > judge.COMMAND_LIFE_S else random.uniform(0, 1)
         mover, wisher, last_wisher = random.sample(sorted(CARS), 3)
         move = random.choice([self._arrive, self._leave, None])
         self._house.samples, self._product.commands[:] = [], self._product.commands[-1:]
@@ -86,7 +88,7 @@ class _Round:
         residents.confirmed.clear()
         entered = {car: residents.targets_entered(car) for car in CARS}
 
-        departure = self._house.now().replace(microsecond=0) + timedelta(seconds=round(STAY_S + outcome.seconds))
+        departure = self._house.now().replace(microsecond=0) + timedelta(seconds=round(STAY_S + self._busy_s))
         self._come_home(departure, [car for car in CARS if not (car == mover and move == self._arrive)])
         blind, vague = self._strike(partial(self._want_more, wisher), move and partial(move, mover))
         self._try_the_limiter(last_wisher)
@@ -108,12 +110,18 @@ class _Round:
         for car in CARS:
             self._levels_km[car] = km = round(self._random.uniform(10, 30), 1)
             self._residents.insist("PUT", f"vehicles/{car}/state", json={"range_km": km})
-            target_km = round(km + self._random.uniform(1, 2) + KM_PER_S * self.outcome.seconds, 1)
+            target_km = round(km + self._random.uniform(1, 2) + KM_PER_S * self._busy_s, 1)
             self._residents.wish(car, departure=f"{departure:%Y-%m-%dT%H:%M:%SZ}", target_range_km=target_km)
         for car in cars:
             self._plug(car)
         assert within(2 * SETTLE_S, self._charging_hard), "the charge did not begin"
-        time.sleep(self._random.uniform(0, 1))
+        time.sleep(self._lead_s / 2)
+        self._load(3)
+        time.sleep(self._lead_s / 2)
+
+    @property
+    def _busy_s(self):
+        return self._lead_s + self.outcome.seconds
 
     def _charging_hard(self):
         """No room is left for another car, or there is no other that wants any."""

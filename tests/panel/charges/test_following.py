@@ -3,6 +3,7 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
+from ems.slots import SLOT
 from panel.charges.models import Session
 from panel.live.link import link
 
@@ -144,3 +145,18 @@ def test_a_clock_that_jumps_away_and_back_costs_no_energy(site, box, days):
     quarters = Session.objects.get().quarters.all()
     assert sum(one.drawn_wh for one in quarters) == pytest.approx(1400)
     assert len(quarters) <= 6 and quarters[0].start == plugged_at
+
+
+@pytest.mark.parametrize(("ahead_at_plug_in", "ahead_at_end"), [(400, 0), (0, -400)])
+def test_a_session_that_ends_before_it_began_stays_in_its_true_month(site, box, clock, ahead_at_plug_in, ahead_at_end):
+    start = timezone.now()
+    box(0, 4000, plugged_at=start)
+    box(10, 5000, plugged=False)
+    clock.shift(timedelta(days=ahead_at_plug_in, minutes=10))
+    plugged_at = timezone.now()
+    for minutes, wh in [(0, 5000), (1, 5100), ((ahead_at_end - ahead_at_plug_in) * 1440, 5200)]:
+        box(minutes, wh, plugged_at=plugged_at)
+    box(1, 5300, plugged=False)
+    _, session = Session.objects.all()
+    assert start < session.plugged_at <= session.unplugged_at < start + timedelta(hours=1)
+    assert [(one.start, one.drawn_wh) for one in session.quarters.all()] == [(start + SLOT, pytest.approx(300))]
