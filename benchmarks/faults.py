@@ -20,10 +20,10 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from tests.faults.installations import Embedded
+from tests.faults.installations import Embedded, Stack
 from tests.faults.rounds import Outcome, home
 
-KINDS = {kind.kind: kind for kind in (Embedded,)}
+KINDS = {kind.kind: kind for kind in (Embedded, Stack)}
 STAGGER_S = 5  # between the first starts, which would else all want the processor at once
 taken: dict[str, Any] = {kind: Value("i") for kind in KINDS}  # shared with the forked workers
 

@@ -35,15 +35,15 @@ class Fault:
 
 
 @contextmanager
-def kill(find, _random):
-    (process := find()).kill()
+def kill(find, random):
+    (process := find(random)).kill()
     wait_until(lambda: not is_alive(process))
     yield
 
 
 @contextmanager
-def stall(find, _random):
-    (process := find()).send_signal(signal.SIGSTOP)
+def stall(find, random):
+    (process := find(random)).send_signal(signal.SIGSTOP)
     try:
         yield
     finally:
@@ -52,10 +52,28 @@ def stall(find, _random):
 
 
 @contextmanager
-def cut(relay, _random):
-    relay.cut()
+def stall_server(server, _random):
+    server.send(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        server.send(signal.SIGCONT)
+
+
+@contextmanager
+def restart(server, _random):
+    server.kill()
     yield
-    relay.mend()
+    server.start()
+
+
+@contextmanager
+def cut(relays, _random):
+    for relay in relays:
+        relay.cut()
+    yield
+    for relay in relays:
+        relay.mend()
 
 
 @contextmanager

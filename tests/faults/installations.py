@@ -1,18 +1,21 @@
 """The product on a machine that can fail. Each kind lists the faults that can befall it."""
 
 import os
+import re
 import sqlite3
 import subprocess
+import time
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 import httpx
 
-from tests.faults.faults import Fault, cut, flood, full_disk, kill, stall, wrong_clock
+from tests.faults.faults import Fault, cut, flood, full_disk, kill, restart, stall, stall_server, wrong_clock
 from tests.faults.house import LOGINS
 from tests.faults.machine import Clock, Disk, Relay
-from tests.mqtt import wait_until
-from tests.product import Product
+from tests.mqtt import HOST
+from tests.product import COMMAND, Product
+from tests.stack import running_stack
 
 MODULES = {
     "broker": "ems_bridge.broker",
@@ -21,21 +24,31 @@ MODULES = {
     "ocpp": "ems_bridge.ocpp",
     "web": "panel.serve.web",
 }
+TASKS = {"worker": "panel.serve.worker", "schedule": "panel.serve.schedule"}
+SERVERS = ("DATABASE_URL", "REDIS_URL", "MQTT_URL")
 START_S = 120
 CLOCKS_S = (90, 3600, 3 * 86_400, 400 * 86_400)
 
 
 class Serve(Product):
-    """One `energy-panel serve`, with an environment of its own."""
+    """One `energy-panel serve`, with an environment of its own. `only` names its parts on the stack."""
 
-    def __init__(self, folder, environment, options=()):
-        super().__init__(folder, options=options)
-        self.environment = os.environ | environment
+    def __init__(self, folder, environment, only=None):
+        super().__init__(folder)
+        self.environment = environment
+        if only:
+            self.log = folder / f"{only}-{self.port}.log"
+            ports = ["--port", self.port, "--ocpp-port", self.ocpp_port, "--https-port", self.https_port]
+            self.argv = [*COMMAND, "serve", "--data", str(self.data), "--only", only, "--host", HOST, *map(str, ports)]
+        self._parts = len(only.split(",") if only else MODULES)
 
     def launch(self):
         with self.log.open("ab") as log:
-            options = {"stdout": log, "stderr": log, "env": self.environment, "start_new_session": True}
-            self.process = subprocess.Popen(self.argv, **options)
+            options = {"stdout": log, "stderr": log, "start_new_session": True}
+            self.process = subprocess.Popen(self.argv, env=os.environ | self.environment, **options)
+
+    def complete(self):
+        return self.process.poll() is None and len(self.parts()) >= self._parts
 
     def healthy(self):
         try:
@@ -55,7 +68,8 @@ class Installation(ExitStack):
     def __init__(self, folder, site):
         super().__init__()
         self.folder, self._site = folder, site
-        self.serves, self.commands = [], []
+        self.serves, self.servers = [], {}
+        self.commands = []  # when, and from which core
 
     def __enter__(self):
         with ExitStack() as undo:
@@ -81,11 +95,14 @@ class Installation(ExitStack):
         return self.enter_context(Relay(port, on_sent))
 
     def wait_until_healthy(self):
-        wait_until(lambda: self.healthy() or any(one.process.poll() is not None for one in self.serves), START_S)
-        assert self.healthy(), self.serves[0].log.read_text()
+        deadline = time.monotonic() + START_S
+        while not self.healthy():
+            running = time.monotonic() < deadline and all(one.process.poll() is None for one in self.serves)
+            assert running, "\n".join(one.log.read_text() for one in self.serves)
+            time.sleep(0.25)
 
     def healthy(self):
-        return all(one.healthy() for one in self.webs)
+        return all(one.complete() for one in self.serves) and all(one.healthy() for one in self.webs)
 
     def faults(self):
         clocks = [
@@ -95,20 +112,15 @@ class Installation(ExitStack):
         ]
         return [
             Fault("kill everything", self._power_cut, blinds="all"),
-            Fault("cut the devices off the broker", partial(cut, self.mqtt), blinds="all"),
-            Fault("cut the OCPP charger off", partial(cut, self.ocpp), blinds="all"),
+            Fault("cut the devices off the broker", partial(cut, [self.mqtt]), blinds="all"),
+            Fault("cut the OCPP charger off", partial(cut, [self.ocpp]), blinds="all"),
             Fault("flood a topic", partial(flood, self.broker_port, self.secrets["noisy"]), long=False),
             *([Fault("fill the disk", partial(full_disk, self.disk))] if self.disk.mounted else []),
             *clocks,
         ]
 
-    @contextmanager
     def _power_cut(self, _random):
-        for serve in self.serves:
-            serve.kill()
-        yield
-        for serve in self.serves:
-            serve.launch()
+        return _killed(self.serves, self.servers.values())
 
     @contextmanager
     def _boot(self, random):
@@ -131,7 +143,7 @@ class Embedded(Installation):
     def faults(self):
         (serve,), faults = self.serves, super().faults()
         for name, module in MODULES.items():
-            blinds, find = "" if name == "web" else "all", partial(serve.part, module)
+            blinds, find = "" if name == "web" else "all", lambda _, module=module: serve.part(module)
             faults.append(Fault(f"kill {name}", partial(kill, find), blinds, instant=True))
             if name in ("broker", "core", "web"):
                 faults.append(Fault(f"stall {name}", partial(stall, find), blinds))
@@ -142,3 +154,79 @@ class Embedded(Installation):
         with closing(sqlite3.connect(self.folder / "data/panel.sqlite3", timeout=30)) as database:
             database.execute("BEGIN EXCLUSIVE")
             yield
+
+
+class Stack(Installation):
+    """Two each of web, core and drivers. Each core has its own line to the broker, which shows who commands."""
+
+    kind = "stack"
+
+    def set_up(self):
+        stack = self.enter_context(running_stack(self.folder, mosquitto=False))
+        self.import_site(stack)
+        stack.start_mosquitto()
+        self.servers = {"the database": stack.postgres, "Redis": stack.redis, "the broker": stack.mosquitto}
+        ports = dict(
+            zip(self.servers, (stack.postgres.port, stack.redis.port, stack.mosquitto.parts_port), strict=True)
+        )
+        self._lines = {name: [self.relay(port)] for name, port in ports.items()}
+
+        def serve(only, broker):
+            lines = [self._lines["the database"][0], self._lines["Redis"][0], broker]
+            urls = {
+                name: stack.environment[name].replace(f":{port}", f":{line.port}")
+                for name, port, line in zip(SERVERS, ports.values(), lines, strict=True)
+            }
+            return Serve(self.folder, stack.environment | urls | self.clock.environment, only)
+
+        self.webs = [
+            serve(only, self._lines["the broker"][0]) for only in ("web,drivers,ocpp", "web,drivers,worker,schedule")
+        ]
+        self._core_lines = {name: self.relay(ports["the broker"], partial(self._overhear, name)) for name in "AB"}
+        self._cores = {name: serve("core", line) for name, line in self._core_lines.items()}
+        self.serves = [*self._cores.values(), *self.webs]
+        self.broker_port = stack.mosquitto.port
+        self.mqtt, self.ocpp = self.relay(self.broker_port), self.relay(self.webs[0].ocpp_port)
+        self._lines["the broker"] += [self.mqtt, *self._core_lines.values()]
+
+    def faults(self):
+        faults = super().faults()
+        for name, server in self.servers.items():
+            blinds = "all" if name == "the broker" else ""
+            faults.append(Fault(f"cut {name} off", partial(cut, self._lines[name]), blinds))
+            faults.append(Fault(f"stall {name}", partial(stall_server, server), blinds))
+            faults.append(Fault(f"restart {name}", partial(restart, server), blinds))
+        for name, module in (MODULES | TASKS).items():
+            if name not in ("broker", "core"):
+                blinds = "all" if name in ("drivers", "ocpp") else ""
+                faults.append(Fault(f"kill {name}", partial(kill, partial(self._any, module)), blinds, instant=True))
+        handing_over = partial(Fault, blinds="all", takes_core=True)
+        return [
+            *faults,
+            Fault("stall web", partial(stall, partial(self._any, MODULES["web"]))),
+            handing_over("kill core", partial(kill, self._core), instant=True),
+            handing_over("stall core", partial(stall, self._core)),
+            handing_over("cut a core off", lambda random: cut([self._core_lines[self.commands[-1][1]]], random)),
+            handing_over("kill a core's serve", lambda _: _killed([self._cores[self.commands[-1][1]]])),
+        ]
+
+    def _overhear(self, core, data):
+        if re.search(rb"/home/device/\w+/command", data):
+            self.commands.append((time.monotonic(), core))
+
+    def _core(self, _random):
+        return self._cores[self.commands[-1][1]].part(MODULES["core"])
+
+    def _any(self, module, random):
+        return random.choice([part for serve in self.webs for part in serve.parts() if module in part.cmdline()])
+
+
+@contextmanager
+def _killed(serves, servers=()):
+    for one in (*serves, *servers):
+        one.kill()
+    yield
+    for server in servers:
+        server.start()
+    for serve in serves:
+        serve.launch()

@@ -9,7 +9,7 @@ from tests.faults.house import FUSE_A, REACT_S, REPORT_S
 ALLOWED_S = REPORT_S + REACT_S  # for the meter to show an overload, and the chargers to follow
 COMMAND_LIFE_S = 60
 RECOVERY_S = 45  # from a fault's end
-TAKEOVER_S = 10
+TAKEOVER_S, HANDBACK_S = 10, 2
 NOISE_A = 0.05
 READY_KWH = 0.003  # the product stops within 2 Wh of a target
 COUNTER_WH = 2  # two of the chargers count whole Wh
@@ -90,6 +90,12 @@ def one_core(commands):
 
 def takeover_s(commands, core, at):
     return next((then - at for then, other in commands if then > at and other != core), float("inf"))
+
+
+def stale_commands(commands, core, since, until):
+    """From a core that has lost the site, before it can have been given it back."""
+    if stale := [at for at, sender in commands if sender == core and since < at < until + HANDBACK_S]:
+        yield f"cores: {core} commanded {stale[0] - since:.1f} s after the other had taken over"
 
 
 def takeover(seconds):

@@ -75,6 +75,7 @@ class _Round:
         self._house, self._residents, self._product = home.house, home.residents, home.product
         self.outcome = Outcome(self._product.kind, fault.name, seed)
         self._stays, self._levels_km, self._arrived = {}, {}, []
+        self._lost = None  # a core that had to give way, since when, and when it came back
 
     def play(self, seconds):
         random, residents, outcome = self._random, self._residents, self.outcome
@@ -83,7 +84,7 @@ class _Round:
         self._lead_s = random.uniform(10, 35) if outcome.seconds > judge.COMMAND_LIFE_S else random.uniform(0, 1)
         mover, wisher, last_wisher = random.sample(sorted(CARS), 3)
         move = random.choice([self._arrive, self._leave, None])
-        self._house.samples, self._product.commands[:] = [], self._product.commands[-1:]
+        self._house.samples = []
         residents.sent.clear()
         residents.confirmed.clear()
         entered = {car: residents.targets_entered(car) for car in CARS}
@@ -102,6 +103,7 @@ class _Round:
 
         samples = list(self._house.samples)
         outcome.complaints += [*judge.fuse(samples, blind), *judge.one_core(self._product.commands)]
+        outcome.complaints += judge.stale_commands(self._product.commands, *self._lost) if self._lost else ()
         outcome.overload_s = judge.longest_overload_s(samples, blind)
         outcome.any_overload_s = judge.longest_overload_s(samples)
         outcome.wishes, outcome.sessions = residents.confirmed.total(), len(self._stays)
@@ -132,6 +134,7 @@ class _Round:
     def _strike(self, wish, move):
         """Returns when control was blind, if ever, and when times could not be known."""
         fault, random, outcome, commands = self._fault, self._random, self.outcome, self._product.commands
+        del commands[:-1]
         core, blind_end = commands[-1][1] if commands else None, None
         with ThreadPoolExecutor(1) as phone:
             wishes = []
@@ -147,14 +150,17 @@ class _Round:
                 for after_s, event in [*timed, (outcome.seconds, lambda: None)]:
                     time.sleep(max(0, zero + after_s - time.monotonic()))
                     event()
+                healed = time.monotonic()
             self._note("its cause is gone")
             end = self._recover()
             vague = started_at, self._house.now()
             wishes[0].result()
         if fault.takes_core:
+            within(start + judge.TAKEOVER_S - time.monotonic(), lambda: any(one != core for _, one in commands))
             outcome.takeover_s = judge.takeover_s(commands, core, start)
             outcome.complaints += judge.takeover(outcome.takeover_s)
-            blind_end = start + judge.TAKEOVER_S
+            blind_end = start + min(outcome.takeover_s, judge.TAKEOVER_S)
+            self._lost = core, start + outcome.takeover_s, healed
         arrived = () if fault.blinds == "first" else tuple(self._arrived)
         return judge.Blind(start, blind_end or end, arrived) if fault.blinds else None, vague
 
