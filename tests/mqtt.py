@@ -1,12 +1,13 @@
 """A real broker process on loopback, and a paho client that records what it gets."""
 
 import json
+import secrets
 import socket
 import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import paho.mqtt.client as paho
 
@@ -22,9 +23,11 @@ def login(username, secret=SECRET, publish=("#",), subscribe=("#",), **more):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind((HOST, 0))
-        return probe.getsockname()[1]
+    """Below the ports of outgoing connections, one of which could else take it before its server does."""
+    while True:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind((HOST, port := 10_000 + secrets.randbelow(22_000)))
+            return port
 
 
 def wait_until(condition, timeout=TIMEOUT_S):

@@ -4,6 +4,7 @@ import os
 import re
 import sqlite3
 import subprocess
+import sys
 import time
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -87,9 +88,16 @@ class Installation(ExitStack):
         raise NotImplementedError
 
     def import_site(self, serve):
-        serve.import_site(self._site)
-        self.secrets = {name: serve.token(name, "device") for name in LOGINS}
-        self.secrets["resident"] = serve.token("resident", "resident")
+        """All commands in one process, since each would take seconds to start."""
+        (path := self.folder / "site.toml").write_text(self._site)
+        roles = dict.fromkeys(LOGINS, "device") | {"resident": "resident"}
+        tokens = [["token", name, "--site", "home", "--role", role] for name, role in roles.items()]
+        commands = [[*one, "--data", str(serve.data)] for one in (["site", "import", str(path)], *tokens)]
+        script = f"from panel.cli import main\nfor command in {commands}: assert main(command) == 0"
+        options = {"env": os.environ | serve.environment, "capture_output": True, "text": True}
+        done = subprocess.run([sys.executable, "-c", script], check=False, **options)
+        assert done.returncode == 0, done.stderr
+        self.secrets = dict(zip(roles, done.stdout.split()[-len(roles) :], strict=True))
 
     def relay(self, port, on_sent=None):
         return self.enter_context(Relay(port, on_sent))
