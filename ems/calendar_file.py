@@ -3,6 +3,7 @@
 import codecs
 import re
 from datetime import UTC, datetime, time, timedelta
+from itertools import accumulate
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -13,6 +14,7 @@ from ems.wording import N_
 
 MAX_BYTES = 5_000_000
 MAX_EVENTS = 10_000
+MAX_LINES, MAX_DEPTH = 400_000, 10
 MAX_DEPARTURES = 500
 BETWEEN_DAYS = ("DAILY", "WEEKLY", "MONTHLY", "YEARLY")
 
@@ -67,21 +69,24 @@ def departures(data: bytes, question: Question) -> list[datetime]:
 
 
 def _parsed(data: bytes) -> Any:
-    from icalendar import Calendar
-
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", errors="replace").encode()
     # Lines are folded at any byte, also within a character.
-    data = re.sub(rb"\n[ \t]", b"", re.sub(rb"\r*\n|\r", b"\n", data))
+    data = re.sub(rb"\n[ \t]", b"", re.sub(rb"\r++\n?", b"\n", data))
     try:
         text = data.decode("utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    text = re.sub(r"(?m)[ \t]+$", "", text.strip("\0\x1a \t\n"))
+    text = re.sub(r"(?m)(?<![ \t])[ \t]++$", "", text.strip("\0\x1a \t\n"))
     if not text.upper().startswith("BEGIN:VCALENDAR"):
         raise CalendarError(N_("This is not a calendar. Use its address in iCal format, which often ends in .ics."))
     if text.upper().count("BEGIN:VEVENT") > MAX_EVENTS:
         raise CalendarError(N_("The calendar has more than %(most)d events."), most=MAX_EVENTS)
+    steps = (1 if word[0] in "bB" else -1 for word in re.findall(r"(?im)^(?:BEGIN|END)(?=[:;])", text))
+    if text.count("\n") > MAX_LINES or max(accumulate(steps)) > MAX_DEPTH:
+        raise CalendarError(N_("The calendar has too many lines, or is nested too deeply."))
+    from icalendar import Calendar
+
     try:
         if text.upper().endswith("END:VCALENDAR"):
             first, *others = Calendar.from_ical(text.encode(), multiple=True)

@@ -2,7 +2,10 @@
 
 import json
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from typing import Any
+
+from django.utils.http import parse_header_parameters
 
 from ems.price_files import MAX_BYTES
 
@@ -13,21 +16,26 @@ Application = Callable[[Any, Receive, Send], Awaitable[None]]
 
 PLAIN_BYTES = 2_000_000
 UPLOAD_BYTES = MAX_BYTES + PLAIN_BYTES
+MAX_PARTS = 2000  # Django limits fields and files, but would spend minutes on parts that are neither
 
 
 def limit_bodies(application: Application) -> Application:
     async def limited(scope: Any, receive: Receive, send: Send) -> None:
         headers, read = dict(scope["headers"]), 0
-        upload = scope["path"].startswith("/sites/") and headers.get(b"content-type", b"").startswith(b"multipart/")
-        most = UPLOAD_BYTES if upload else PLAIN_BYTES
+        parts = _Parts([value for name, value in scope["headers"] if name == b"content-type"])
+        most = UPLOAD_BYTES if parts.boundary and scope["path"].startswith("/sites/") else PLAIN_BYTES
 
         async def counted() -> Message:
             nonlocal read
             message = await receive()
             read += len(message.get("body", b""))
-            if max(read, int(headers.get(b"content-length", 0))) <= most:
+            if max(read, int(headers.get(b"content-length", 0))) > most:
+                cause = f"The request is larger than {most / 1e6:.0f} MB."
+            elif parts.count(message.get("body", b"")) > MAX_PARTS:
+                cause = f"The request has more than {MAX_PARTS} parts."
+            else:
                 return message
-            body = json.dumps({"detail": f"The request is larger than {most / 1e6:.0f} MB."}).encode()
+            body = json.dumps({"detail": cause}).encode()
             fields = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]
             await send({"type": "http.response.start", "status": 413, "headers": fields})
             await send({"type": "http.response.body", "body": body})
@@ -36,3 +44,18 @@ def limit_bodies(application: Application) -> Application:
         await application(scope, counted, send)
 
     return limited
+
+
+class _Parts:
+    def __init__(self, content_types: list[bytes]) -> None:
+        self.boundary, self._tail, self._count = b"", b"", 0
+        with suppress(ValueError, LookupError):  # Django then finds no boundary either
+            kind, parameters = parse_header_parameters(b",".join(content_types).decode("latin-1"))
+            self.boundary = b"--" + parameters["boundary"].encode() if kind.startswith("multipart/") else b""
+
+    def count(self, chunk: bytes) -> int:
+        """So far."""
+        if self.boundary:
+            joined = self._tail + chunk
+            self._count, self._tail = self._count + joined.count(self.boundary), joined[1 - len(self.boundary) :]
+        return self._count

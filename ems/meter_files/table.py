@@ -19,11 +19,13 @@ from ems.meter_files.model import Options
 from ems.price_files import csv_file, xlsx
 from ems.price_files.model import Fault, quoted
 from ems.price_files.table import layout
+from ems.price_files.table.body import too_many_lines
 from ems.price_files.table.layout import SAMPLE_ROWS, Row, has_time
 from ems.price_files.table.numbers import is_number, parse_number, shown_decimal_mark
 from ems.price_files.table.timeline import Timeline
 from ems.price_files.table.times import Stamp, is_month_first, parse_period
 from ems.price_files.text import as_utf8
+from ems.price_files.xlsx_limits import check_archive
 from ems.wording import _
 
 MAX_LINES = 600_000  # a year of minutes
@@ -50,6 +52,7 @@ def read_table(data: bytes, options: Options) -> Table:
     if data.startswith(b"PK\x03\x04"):
         return _Reader(_sheet_rows(data), options).read()
     data = as_utf8(data)
+    csv_file.check_lines(data, MAX_LINES)
     separator = max(csv_file.SEPARATORS, key=partial(csv_file.score, data[: csv_file.SAMPLE_BYTES]))
     return _Reader(partial(csv_file.rows_of, data, separator), options).read()
 
@@ -58,7 +61,7 @@ def _sheet_rows(data: bytes) -> Rows:
     import openpyxl  # only here, because it costs 15 MB
 
     with xlsx.as_fault(), warnings.catch_warnings(action="ignore"):
-        xlsx.check_archive(data)
+        check_archive(data, MAX_LINES, MAX_LINES)
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         sheets = [sheet for sheet in visible if xlsx.has_table(sheet)] or [visible[0]]
@@ -127,9 +130,7 @@ class _Reader:
     def _rows(self) -> Iterator[Row]:
         for line, cells in self._all_rows():
             if line > MAX_LINES:
-                raise Fault(
-                    _("the table has more than {max_lines:,} lines; split it into shorter periods", max_lines=MAX_LINES)
-                )
+                raise too_many_lines(MAX_LINES)
             if line >= self._first_line and any(cells):
                 yield line, [cell.strip() for cell in cells] + [""] * (self._least_width - len(cells))
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -9,17 +10,29 @@ from itertools import islice
 
 from ems.price_files import table
 from ems.price_files.model import Fault, Options, PriceFile
+from ems.price_files.series import MAX_ROWS
+from ems.price_files.table.body import MAX_LINES, too_many_lines
 from ems.price_files.table.layout import SAMPLE_ROWS, Row, has_time
 from ems.wording import _
 
 SEPARATORS = ";\t|,"  # the comma is last, because it may be a decimal mark
 SAMPLE_BYTES = 2**16
 MAX_LINE_LENGTH = 20_000
+MAX_ROW_LENGTH = 200_000  # quotes can join lines
 
 
 def read(data: bytes, options: Options) -> PriceFile:
+    long = check_lines(data, MAX_LINES) > MAX_ROWS
+    filled = sum(1 for _line in re.finditer(rb"\d[^\r\n]*", data)) if long else 0
     separator = max(SEPARATORS, key=partial(score, data[:SAMPLE_BYTES]))
-    return table.read(partial(rows_of, data, separator), options, "CSV")
+    return table.read(partial(rows_of, data, separator), options, "CSV", filled)
+
+
+def check_lines(data: bytes, most: int) -> int:
+    """Returns their number."""
+    if (count := max(data.count(b"\n"), data.count(b"\r"))) > most:
+        raise too_many_lines(most)
+    return count
 
 
 def score(sample: bytes, separator: str) -> int:
@@ -31,9 +44,17 @@ def score(sample: bytes, separator: str) -> int:
 
 
 def rows_of(data: bytes, separator: str) -> Iterator[Row]:
-    reader = csv.reader(_lines(data), delimiter=separator, skipinitialspace=True)
+    def lines() -> Iterator[str]:
+        nonlocal row_length
+        for line in _lines(data):
+            if (row_length := row_length + len(line)) > MAX_ROW_LENGTH:
+                raise csv.Error
+            yield line
+
+    reader, row_length = csv.reader(lines(), delimiter=separator, skipinitialspace=True), 0
     try:
         for cells in reader:
+            row_length = 0
             yield reader.line_num, cells
     except csv.Error:
         raise Fault(_("a quotation mark on or above this line is not closed"), reader.line_num) from None

@@ -6,6 +6,7 @@ from types import ModuleType
 import msgspec
 
 from ems.price_files.model import Fault, Options, PriceFile
+from ems.price_files.series import MAX_ROWS, too_many_rows
 from ems.price_files.services import awattar, energinet, energy_charts, nordpool, octopus, panel, smard, tibber
 from ems.wording import _
 
@@ -22,6 +23,8 @@ _SERVICES = {
 
 
 def read(data: bytes, options: Options) -> PriceFile:
+    if data.count(b"{") + data.count(b"]") > 2 * MAX_ROWS:
+        raise too_many_rows()  # before they are all in memory
     try:
         service = _service(data)
         # Not strict, so that a number in quotes counts as that number.

@@ -2,7 +2,6 @@
 
 import io
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
@@ -13,13 +12,12 @@ from typing import Any
 from ems.price_files import table
 from ems.price_files.areas import choose_area
 from ems.price_files.model import Fault, Options, PriceFile
+from ems.price_files.series import MAX_ROWS
+from ems.price_files.table.body import MAX_LINES
 from ems.price_files.table.layout import SAMPLE_ROWS, Row, first_price_row
+from ems.price_files.xlsx_limits import check_archive, damaged
 from ems.wording import _
 
-MAX_UNPACKED_BYTES = 100_000_000
-MAX_LOADED_BYTES = 30_000_000  # all but the sheets, which alone are read row by row
-MAX_RATIO = 100  # real sheets pack about 10 to 1
-MAX_PARTS = 200
 MAX_COLUMNS = 64
 
 
@@ -27,7 +25,7 @@ def read(data: bytes, options: Options) -> PriceFile:
     import openpyxl  # only here, because it costs a fifth of a second and 15 MB
 
     with as_fault(), warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-        check_archive(data)
+        check_archive(data, MAX_LINES, MAX_ROWS + SAMPLE_ROWS)
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         sheets = {sheet.title: sheet for sheet in book.worksheets if sheet.sheet_state == "visible"}
         titles = [title for title, sheet in sheets.items() if has_table(sheet)] or list(sheets)[:1]
@@ -44,22 +42,7 @@ def as_fault() -> Iterator[None]:
     except Fault:
         raise
     except Exception:  # openpyxl passes on whatever its zip, XML and number parsers raise
-        raise Fault(_("the workbook is damaged or has XML entities; save it again as XLSX or CSV")) from None
-
-
-def check_archive(data: bytes) -> None:
-    # zipfile reads no more than a part's stated size, so the sizes can be trusted.
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = archive.infolist()
-    loaded = sum(part.file_size for part in parts if not part.filename.startswith("xl/worksheets/"))
-    if (
-        len(parts) > MAX_PARTS
-        or loaded > MAX_LOADED_BYTES
-        or sum(part.file_size for part in parts) > min(MAX_UNPACKED_BYTES, 1_000_000 + MAX_RATIO * len(data))
-    ):
-        raise Fault(_("the file unpacks to too much data; save the prices alone, as CSV"))
-    if not any(part.filename.startswith("xl/") for part in parts):
-        raise Fault(_("this archive is not an XLSX workbook; unpack it, or save the sheet as XLSX or CSV"))
+        raise damaged() from None
 
 
 def has_table(sheet: Any) -> bool:

@@ -30,6 +30,8 @@ class Element:
 
 
 def parse(data: bytes) -> Element:
+    if data.count(b"=") > MAX_ELEMENTS:  # attributes, which expat gathers before we see their element
+        raise _too_many()
     parser = expat.ParserCreate("utf-8")  # overrides the declaration, which no longer holds
     parser.buffer_text = True
     body = data.lstrip()
@@ -49,12 +51,7 @@ def parse(data: bytes) -> Element:
         if len(path) > MAX_DEPTH:
             raise Fault(_("the XML is nested too deeply for a price file"), line())
         if count > MAX_ELEMENTS:
-            raise Fault(
-                _(
-                    "the XML has more than {max_elements:,} elements; split it into shorter periods",
-                    max_elements=MAX_ELEMENTS,
-                )
-            )
+            raise _too_many()
         path.append(Element(name.rpartition(":")[2], line()))
         path[-2].children.append(path[-1])
         texts.clear()
@@ -79,6 +76,13 @@ def parse(data: bytes) -> Element:
         cause = _("the XML is broken ({code}); download the file again", code=expat.ErrorString(error.code))
         raise Fault(cause, error.lineno + skipped_lines) from None
     return path[0].children[0]
+
+
+def _too_many() -> Fault:
+    cause = _(
+        "the XML has more than {max_elements:,} elements; split it into shorter periods", max_elements=MAX_ELEMENTS
+    )
+    return Fault(cause)
 
 
 def _web_page() -> Fault:

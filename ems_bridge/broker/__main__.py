@@ -28,11 +28,7 @@ def main() -> int:
         parser.error("TLS needs both --tls-port and --cert")
     logs.set_up("broker")
     logging.getLogger("amqtt").setLevel(logging.CRITICAL)
-    tls = None
-    try:
-        tls = Tls(arguments.tls_port, arguments.cert, arguments.key) if arguments.cert else None
-    except OSError as error:  # control must not go down with it
-        logging.error("there is no MQTT over TLS, since --cert and --key cannot be used: %s", error.strerror)
+    tls = Tls(arguments.tls_port, arguments.cert, arguments.key) if arguments.cert else None
     return asyncio.run(_serve(arguments.host, arguments.port, arguments.logins, tls))
 
 

@@ -1,7 +1,6 @@
 """What a profile says, and how its text is read and checked. docs/devices.md describes each key."""
 
 import re
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -11,6 +10,7 @@ from typing import Annotated, Literal, TypeVar
 import msgspec
 from msgspec import Meta
 
+from ems import toml_file
 from ems.value import Value
 from ems_bridge.broker.topics import is_filter
 
@@ -126,10 +126,10 @@ def parse(text: str) -> Profile:
     if len(text) > MAX_CHARACTERS:
         raise ProfileError(f"It has {len(text)} characters, and the limit is {MAX_CHARACTERS}.")
     try:
-        profile = msgspec.convert(tomllib.loads(text), Profile)
+        profile = msgspec.convert(toml_file.loads(text), Profile)
     except msgspec.ValidationError as error:
         raise ProfileError(f"{located(error)}.") from None
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise ProfileError(f"This is not valid TOML: {error}.") from None
     if fault := next(_faults(profile), None):
         raise ProfileError(fault)

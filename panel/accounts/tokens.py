@@ -8,6 +8,7 @@ from django.utils.translation import gettext as _
 
 from ems_bridge.broker.logins import hash_secret
 from panel.accounts.models import Role, Token
+from panel.cluster.passwords import remember_secret
 from panel.locks import one_writer
 from panel.sites.models import Site, Vehicle
 
@@ -31,4 +32,5 @@ def issue_token(site: Site, name: str, role: Role, vehicles: Sequence[Vehicle] =
         if replace:
             site.tokens.filter(name=name).delete()
         token.save_tied_to(vehicles or None)
+        remember_secret(token, secret)
     return secret

@@ -30,22 +30,20 @@ class BoundedJSONParser(JSONParser):
             raise _too_deep() from None
         except ValueError as error:
             raise ParseError(_("The body is not valid JSON: %(cause)s") % {"cause": error}) from None
-        _check(data, path="", depth=0)
+        _check(data, path=())
         return data
 
 
-def _check(value: Any, path: str, depth: int) -> None:
+def _check(value: Any, path: tuple[str | int, ...]) -> None:
     """Python's parser lets NaN, Infinity and 1e999 through. Refusing them here can name the field."""
-    if depth > MAX_DEPTH:
+    if len(path) > MAX_DEPTH:
         raise _too_deep()
     if isinstance(value, float) and not math.isfinite(value):
-        raise ValidationError({path or "body": [_("This is not a finite number.")]})
-    if isinstance(value, dict):
-        for key, item in value.items():
-            _check(item, f"{path}.{key}" if path else key, depth + 1)
-    elif isinstance(value, list):
-        for index, item in enumerate(value):
-            _check(item, f"{path}[{index}]", depth + 1)
+        field = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path).removeprefix(".")
+        raise ValidationError({field or "body": [_("This is not a finite number.")]})
+    if isinstance(value, dict | list):
+        for step, item in value.items() if isinstance(value, dict) else enumerate(value):
+            _check(item, (*path, step))
 
 
 def _too_deep() -> ParseError:

@@ -1,7 +1,6 @@
 """Reads a scenario: a site file, checked and priced by the panel's own rules, with a `[scenario]` part."""
 
 import re
-import tomllib
 from datetime import date, datetime, time
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from msgspec.structs import replace
 
+from ems import toml_file
 from ems.planning.horizon import LONGEST
 from ems.price_estimate import LOOK_BACK
 from ems.price_files import PriceFileError, read_prices
@@ -68,8 +68,8 @@ def _with_line(message: str, text: str) -> str:
 
 def _toml(content: bytes) -> dict[str, Any]:
     try:
-        return tomllib.loads(content.decode("utf-8-sig"))
-    except (ValueError, RecursionError) as error:
+        return toml_file.loads(content.decode("utf-8-sig"))
+    except ValueError as error:
         raise ScenarioError(f"not valid TOML in UTF-8: {error}") from None
 
 

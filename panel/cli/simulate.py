@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ems import toml_file
 from panel.cli.input import UsageError, read_input
 from panel.cli.start import start_django
 from panel.data_dir import DataDir
@@ -39,6 +40,7 @@ def add_commands(commands: Any) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    content = _read(arguments.file)
     import msgspec
 
     from ems.simulation.loop import simulate
@@ -47,7 +49,7 @@ def run(arguments: Namespace) -> None:
     with _scratch_django():
         from panel.cli.scenario_file import load_any
 
-        scenario = _load(load_any, arguments.file)
+        scenario = _load(load_any, arguments.file, content)
     if not isinstance(scenario, Scenario):
         from panel.cli import street
 
@@ -66,7 +68,7 @@ def read_scenarios(*names: str) -> "list[Scenario]":
     with _scratch_django():
         from panel.cli.scenario_file import load_scenario
 
-        return [_load(load_scenario, name) for name in names]
+        return [_load(load_scenario, name, _read(name)) for name in names]
 
 
 @contextmanager
@@ -81,12 +83,23 @@ def _scratch_django() -> Iterator[None]:
         connection.close()
 
 
-def _load(load: Callable[[bytes, Path], T], name: str) -> T:
+def _read(name: str) -> bytes:
+    """What is too large or no TOML is refused here, before the seconds that a scratch database takes."""
+    content = read_input(name, toml_file.MAX_BYTES)
+    try:
+        top = toml_file.loads(content.decode("utf-8-sig"))
+    except ValueError as error:
+        raise UsageError(f"{name}: not valid TOML in UTF-8: {error}") from None
+    if "scenario" not in top:
+        raise UsageError(f"{name}: it has no [scenario] section, which says what happens to the site")
+    return content
+
+
+def _load(load: Callable[[bytes, Path], T], name: str, content: bytes) -> T:
     from ems.simulation.scenario import ScenarioError
-    from panel.sites.site_file import MAX_BYTES
 
     try:
-        return load(read_input(name, MAX_BYTES), Path(name).parent)
+        return load(content, Path(name).parent)
     except ScenarioError as error:
         raise UsageError(f"{name}: {error}") from None
 

@@ -7,6 +7,6 @@ REMOTE = "oicp/<slug:secret>/api/oicp/charging/v21/providers/<str:provider>/auth
 urlpatterns = [
     path("sites/<slug:slug>/roaming", views.page, name="roaming"),
     path("sites/<slug:slug>/roaming/setup", views.setup, name="roaming-setup"),
-    path(REMOTE + "start", remote.remote, {"action": "start"}),
-    path(REMOTE + "stop", remote.remote, {"action": "stop"}),
+    path(REMOTE + "start", remote.remote, {"action": "start"}, name="hub-start"),
+    path(REMOTE + "stop", remote.remote, {"action": "stop"}, name="hub-stop"),
 ]

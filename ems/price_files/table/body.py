@@ -8,7 +8,7 @@ from itertools import islice
 
 from ems.price_files.areas import choose_area
 from ems.price_files.model import Fault, Options, PriceFile, Unit, quoted
-from ems.price_files.series import HARD_CURRENCIES, HOUR_S, MAX_HARD_PRICE, Series, price_file
+from ems.price_files.series import HARD_CURRENCIES, HOUR_S, MAX_HARD_PRICE, MAX_ROWS, Series, price_file, too_many_rows
 from ems.price_files.table.layout import SAMPLE_ROWS, Layout, Row, find_layout
 from ems.price_files.table.numbers import is_number, parse_number, shown_decimal_mark
 from ems.price_files.table.timeline import Timeline
@@ -24,10 +24,19 @@ _SUMMARY = re.compile(r"\b(total|sum|summe|gesamt|average|avg|mean|mittel\w*|dur
 Period = tuple[Stamp, Stamp | None]
 
 
-def read(rows: Callable[[], Iterator[Row]], options: Options, container: str) -> PriceFile:
-    """`rows` starts from the top on each call: a doubtful date or number is settled by looking ahead."""
+def read(rows: Callable[[], Iterator[Row]], options: Options, container: str, filled: int = 0) -> PriceFile:
+    """`rows` starts from the top on each call: a doubtful date or number is settled by looking ahead.
+
+    `filled` counts the lines with a digit, so that too long a table is refused without the seconds of reading it.
+    """
     layout = find_layout(list(islice(rows(), SAMPLE_ROWS)), options.area)
+    if layout.area is None and layout.sequence is None and filled - (layout.first_line - 1) > MAX_ROWS:
+        raise too_many_rows()
     return _Body(rows, layout, options).read(f"{layout.source} {container}".strip())
+
+
+def too_many_lines(most: int) -> Fault:
+    return Fault(_("the table has more than {max_lines:,} lines; split it into shorter periods", max_lines=most))
 
 
 class _Body:
@@ -71,9 +80,7 @@ class _Body:
         day = ""
         for line, cells in self._all_rows():
             if line > MAX_LINES:
-                raise Fault(
-                    _("the table has more than {max_lines:,} lines; split it into shorter periods", max_lines=MAX_LINES)
-                )
+                raise too_many_lines(MAX_LINES)
             if line < layout.first_line or not any(cells):
                 continue
             if len(cells) < width:

@@ -4,6 +4,7 @@ import tomli_w
 from django.db import transaction
 
 from ems import site as ems
+from ems.toml_file import MAX_BYTES
 from panel.drivers.models import Broker
 from panel.forecasts.models import Roof, Setup
 from panel.home_assistant.models import HomeAssistant
@@ -44,8 +45,6 @@ from panel.sites.site_file.tables import (
 from panel.tariffs.contracts import tariff_on, today_at
 
 __all__ = ["MAX_BYTES", "SiteFileError", "export_site", "import_site"]
-
-MAX_BYTES = 1_000_000
 
 
 SITE_KEYS = ("slug", "name", "time_zone", "currency", "external_core")

@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import time
@@ -11,6 +10,7 @@ from typing import Any
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 from django.db import models
 
+from ems import toml_file
 from ems.tariff import parse_clock
 from panel.spelling import did_you_mean
 
@@ -43,8 +43,8 @@ def _whole(value: Any) -> Any:
 def parse(content: bytes) -> Table:
     try:
         text = _decode(content).replace("\N{NO-BREAK SPACE}", " ")  # comes along when pasting from a web page
-        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
-    except RecursionError:
+        return toml_file.loads(re.sub(r"\r\n?", "\n", text))
+    except toml_file.TooDeep:
         raise SiteFileError("not a site file: it is nested too deeply") from None
     except ValueError as error:
         raise SiteFileError(f"not valid TOML: {error}") from None

@@ -45,7 +45,8 @@ def test_the_set_up_code_cannot_be_guessed_at_length(site, client):
     assert not User.objects.exists()
 
 
-def test_logins_are_throttled_for_a_while_and_not_for_other_addresses(person, client, time_machine):
+def test_logins_are_throttled_for_a_while_and_not_for_other_addresses(person, client, time_machine, settings):
+    settings.CACHES = {"default": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"}}  # on our clock
     person(name="anna")
     for _ in range(5):
         assert "correct username and password" in log_in(client, "wrong").text
