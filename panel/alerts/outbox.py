@@ -44,7 +44,8 @@ def waiting_channels(now: datetime) -> set[int]:
 def deliver(channel_id: int, now: datetime) -> None:
     """All that waits goes as one message. Its next try is booked first, so neither a crash nor a twin disturbs it."""
     with transaction.atomic():
-        channel = Channel.objects.select_related("receiver__site", "receiver__user").filter(pk=channel_id).first()
+        channels = Channel.objects.select_for_update(of=["self"], no_key=True)
+        channel = channels.select_related("receiver__site", "receiver__user").filter(pk=channel_id).first()
         if channel is None:
             return
         receiver = channel.receiver

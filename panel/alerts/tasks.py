@@ -2,6 +2,7 @@ from django.utils import timezone
 
 from panel.alerts import outbox
 from panel.celery import app
+from panel.history.retention import clock_is_proved
 
 
 @app.task
@@ -18,4 +19,5 @@ def deliver(channel_id: int) -> None:
 
 @app.task
 def drop_old_alerts() -> None:
-    outbox.drop_old(timezone.now())
+    if clock_is_proved(now := timezone.now()):
+        outbox.drop_old(now)

@@ -1,7 +1,7 @@
 """Prices a session from its quarter hours, the site's history and the prices that were in force."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -23,6 +23,7 @@ from panel.tariffs.signals import tariff_signals
 
 SETTLED_AFTER = timedelta(minutes=30)  # by then history has written the last quarter hour
 LATE_PRICES = 14 * DAY  # an estimate gives way to a price that arrives within this time
+LONGEST_PAUSE = 31 * DAY
 PRICED_FIELDS = ("estimated", "energy_kwh", "given_kwh", "solar_kwh", "cost", "cost_at_once")
 
 
@@ -44,13 +45,24 @@ def _work_out(session: Session) -> Workings:
     needed_kwh = cost.stored_kwh(session.energy_kwh, session.given_kwh, session.efficiency) / session.efficiency
     times = [session.plugged_at, cost.end_at_once(session.plugged_at, needed_kwh, session.top_kw)]
     times += [row.start for row in rows]
-    around = site_around(session.site, slot_start(min(times)), slot_start(max(times)) + SLOT) if rows else {}
+    spans = _spans(times) if rows else ()
+    around = {at: one for span in spans for at, one in site_around(session.site, *span).items()}
     charged = {row.start: cost.as_charged(row.drawn_wh / 1000, row.given_wh / 1000, around[row.start]) for row in rows}
     at_once = cost.at_once(session.plugged_at, needed_kwh, session.top_kw, charged, around)
     session.solar_kwh = sum(one.solar_kwh for one in charged.values())
     session.cost, session.cost_at_once = (cents(exact(sum(q.cost for q in way.values()))) for way in (charged, at_once))
     session.estimated = any(around[start].estimated for start in (*charged, *at_once))
     return Workings(around, charged, {row.start: row.given_wh / 1000 for row in rows}, at_once)
+
+
+def _spans(times: Iterable[datetime]) -> Iterator[tuple[datetime, datetime]]:
+    """A clock that was wrong can put years between a session's quarter hours, and those are not worth pricing."""
+    starts = sorted(map(slot_start, times))
+    first = starts[0]
+    for last, following in zip(starts, [*starts[1:], None], strict=True):
+        if following is None or following - last > LONGEST_PAUSE:
+            yield first, last + SLOT
+            first = following or first
 
 
 def with_prices(sessions: Iterable[Session]) -> list[Session]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
@@ -13,15 +12,16 @@ from ems.conflict.events import CarSays, Event, Field, PersonSays, PluggedIn, Un
 from ems.wish import FURTHEST, GRACE, Mode
 from panel.accounts.access import Access
 from panel.charging.models import Entry, Shortcut, Statement, Stay
+from panel.locks import one_writer
 from panel.sites.changes import touch
 from panel.sites.models import Vehicle
 
 LOOK_BACK = FURTHEST + GRACE  # no departure can have been entered earlier and still count
 
 
-@transaction.atomic
 def enter(vehicle: Vehicle, access: Access, fields: Mapping[str, Any]) -> None:
-    store(vehicle, access, as_events(fields, next_entry_time(vehicle)))
+    with one_writer(vehicle.site_id):
+        store(vehicle, access, as_events(fields, next_entry_time(vehicle)))
 
 
 def store(vehicle: Vehicle, access: Access, entries: list[PersonSays], shortcut: Shortcut | None = None) -> None:

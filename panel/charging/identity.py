@@ -2,11 +2,10 @@
 
 from datetime import datetime
 
-from django.db import transaction
-
 from ems.site import Vehicle
 from ems.snapshot import Snapshot, guest_of, is_named
 from panel.charging.models import Stay
+from panel.locks import one_writer
 from panel.sites import models
 from panel.sites.changes import touch
 
@@ -24,13 +23,13 @@ def in_doubt(snapshot: Snapshot, vehicle: Vehicle) -> bool:
     )
 
 
-@transaction.atomic
 def name_car(snapshot: Snapshot, charger_id: str, car: models.Vehicle, now: datetime) -> None:
     """Stores what `ems.snapshot.with_named_cars` then does to the snapshots of panel and core."""
-    stays = Stay.objects.filter(charger__site=car.site_id, unplugged_at=None)
-    elsewhere = snapshot.charger_of(car.slug)
-    if elsewhere and elsewhere != charger_id and (guest := guest_of(snapshot.site, elsewhere)):
-        stays.filter(charger__slug=elsewhere).update(vehicle=car.site.vehicles.get(slug=guest.id), named_at=None)
-    named_at = max(now, snapshot.stays[charger_id].plugged_at)
-    stays.filter(charger__slug=charger_id).update(vehicle=car, named_at=named_at)
-    touch(car.site_id)
+    with one_writer(car.site_id):
+        stays = Stay.objects.filter(charger__site=car.site_id, unplugged_at=None)
+        elsewhere = snapshot.charger_of(car.slug)
+        if elsewhere and elsewhere != charger_id and (guest := guest_of(snapshot.site, elsewhere)):
+            stays.filter(charger__slug=elsewhere).update(vehicle=car.site.vehicles.get(slug=guest.id), named_at=None)
+        named_at = max(now, snapshot.stays[charger_id].plugged_at)
+        stays.filter(charger__slug=charger_id).update(vehicle=car, named_at=named_at)
+        touch(car.site_id)

@@ -4,7 +4,6 @@ from datetime import datetime, timedelta
 
 import msgspec
 import numpy as np
-from django.db import transaction
 from django.utils import timezone
 
 from ems import site as ems
@@ -20,6 +19,7 @@ from panel.forecasts.feeds import feeds_of, planes_of, said, setup_of
 from panel.forecasts.models import Feed, Forecasts, Setup
 from panel.forecasts.outcome import remember
 from panel.forecasts.past import drawn_kw
+from panel.locks import one_writer
 from panel.sites.changes import touch
 from panel.sites.config import site_config
 from panel.sites.models import Site
@@ -44,7 +44,7 @@ def refresh_forecasts(site: Site, now: datetime | None = None) -> None:
         solar=solar.forecast(start),
         heat={one.id: _heat(one, drawn[one.id], air_c, start) for one in config.all(ems.Heater) if one.electric_kw},
     )
-    with transaction.atomic():
+    with one_writer(site.pk):
         stored = Forecasts.objects.filter(site=site).first() or Forecasts(site=site)
         stored.signals = msgspec.json.decode(msgspec.json.encode(signals))
         stored.solar_source, stored.temperature_source = solar_source, temperature_source

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
 import numpy as np
-from django.db import transaction
 from django.utils import timezone
 from django.utils.formats import date_format
 from django.utils.translation import gettext as _
@@ -13,6 +12,7 @@ from ems.meter_files import MeterFile, MeterFileError, Options, read_meter
 from ems.slots import HOUR, SLOT
 from panel.forecasts.making import refresh_forecasts
 from panel.history.models import QuarterHour, forget_days
+from panel.locks import one_writer
 from panel.sites.models import Device, Kind
 
 SETTLED = HOUR  # newer quarter hours may still be on their way from the live readings
@@ -74,7 +74,7 @@ def store(device: Device, file: MeterFile, *, dry_run: bool = False) -> Report:
     stored = 0
     for first in range(0, len(past), BATCH):
         slots = {file.start + SLOT * slot: slot for slot in past[first : first + BATCH]}
-        with transaction.atomic():
+        with one_writer(device.site_id):
             there = device.quarter_hours.filter(start__range=(min(slots), max(slots)), imported=False)
             measured = set(there.values_list("start", flat=True))
             rows = [_row(device, file, start, slot) for start, slot in slots.items() if start not in measured]

@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from django.core.exceptions import ValidationError
-from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext as _
 from msgspec.structs import replace
@@ -17,6 +16,7 @@ from ems.plan import Plan
 from ems.signals import Signals
 from ems.slots import DAY, slot_start
 from panel.grid.models import Dispatch, Services
+from panel.locks import one_writer
 from panel.sites.changes import touch
 from panel.sites.models import Site
 from panel.tariffs.models import MAX_LIMIT_KW
@@ -32,36 +32,36 @@ def as_order(asked: Asked) -> Order:
     return Order(start=asked.start, end=asked.end, kind=kind, value=asked.change_kw or asked.import_kw or 0)
 
 
-@transaction.atomic
 def replace_orders(site: Site, source: str, orders: Sequence[Order], plan: Plan | None) -> None:
     """They replace what the same sender has asked for the future. One that is sent again stays as it is."""
-    now = timezone.now()
-    orders = [order for order in orders if order.end > now]
-    _check(orders, [row.order for row in site.dispatches.filter(end__gt=now).exclude(source=source)], now)
-    old = list(site.dispatches.filter(source=source, end__gt=now))
-    known = {_key(row.order): row for row in old}
-    # The plan now follows the old orders, so their baseline is the last one that is free of them.
-    baseline_kw = {at: kw for row in old for at, kw in row.baseline_kw.items()}
-    changed = False
-    for order in orders:
-        row = known.pop(_key(order), None)
-        if row is None or row.end != order.end:
-            row = row or Dispatch(site=site, source=source, event=order.event, interval=order.interval)
-            row.start, row.end, row.kind, row.value = order.start, order.end, order.kind.value, order.value
-            since = slot_start(order.start)
-            row.baseline_kw = {
-                at: kw for at, kw in baseline_kw.items() if since <= datetime.fromisoformat(at) < order.end
-            }
-            fill_baseline(row, plan, now)
-            row.save()
-            changed = True
-    for row in known.values():
-        if row.start < now:
-            Dispatch.objects.filter(pk=row.pk).update(end=now)
-        else:
-            row.delete()
-    if changed or known:
-        touch(site.pk)
+    with one_writer(site.pk):
+        now = timezone.now()
+        orders = [order for order in orders if order.end > now]
+        _check(orders, [row.order for row in site.dispatches.filter(end__gt=now).exclude(source=source)], now)
+        old = list(site.dispatches.filter(source=source, end__gt=now))
+        known = {_key(row.order): row for row in old}
+        # The plan now follows the old orders, so their baseline is the last one that is free of them.
+        baseline_kw = {at: kw for row in old for at, kw in row.baseline_kw.items()}
+        changed = False
+        for order in orders:
+            row = known.pop(_key(order), None)
+            if row is None or row.end != order.end:
+                row = row or Dispatch(site=site, source=source, event=order.event, interval=order.interval)
+                row.start, row.end, row.kind, row.value = order.start, order.end, order.kind.value, order.value
+                since = slot_start(order.start)
+                row.baseline_kw = {
+                    at: kw for at, kw in baseline_kw.items() if since <= datetime.fromisoformat(at) < order.end
+                }
+                fill_baseline(row, plan, now)
+                row.save()
+                changed = True
+        for row in known.values():
+            if row.start < now:
+                Dispatch.objects.filter(pk=row.pk).update(end=now)
+            else:
+                row.delete()
+        if changed or known:
+            touch(site.pk)
 
 
 def fill_baseline(row: Dispatch, plan: Plan | None, now: datetime) -> bool:

@@ -8,12 +8,12 @@ from itertools import groupby
 
 import msgspec
 import numpy as np
-from django.db import transaction
 from django.db.models import Count, QuerySet, Sum
 
 from ems.slots import DAY, HOUR, SLOT
 from panel.history.models import Day, Expected, kept_from
 from panel.history.quarters import balanced, first_start, rows_of
+from panel.locks import one_writer
 from panel.sites.config import site_config
 from panel.sites.models import Site
 from panel.tariffs.contracts import midnight
@@ -85,7 +85,7 @@ def _roll_up(site_id: int, days: list[date]) -> None:
         row = sums.row(n)
         packed = msgspec.msgpack.encode(row)
         rows.append(Day(site=site, day=day, start=edges[n], end=edges[n + 1], basis=basis.of(day, row), sums=packed))
-    with transaction.atomic():
+    with one_writer(site_id):
         if _stamp(site_id, inputs) == before:
             Day.objects.filter(site=site, day__in=days).delete()
             Day.objects.bulk_create(rows)

@@ -6,7 +6,6 @@ from decimal import Decimal
 
 import msgspec
 from django.core import signing
-from django.db import transaction
 from django.utils import timezone
 
 from ems.conflict.events import Field, PersonSays
@@ -18,6 +17,7 @@ from panel.accounts.access import Access, Role
 from panel.billing.quoting import DriverPrice, driver_price, fix_price
 from panel.charging import events
 from panel.live.link import link
+from panel.locks import one_writer
 from panel.parking.parked import Driver, Parked
 
 LATER = (2 * HOUR, 6 * HOUR, 12 * HOUR)
@@ -85,7 +85,7 @@ def shown_terms(parked: Parked, signed: str) -> Terms | None:
 def take(parked: Parked, offer: Offer, driver: Driver) -> None:
     access = Access(parked.vehicle.site, Role.RESIDENT, driver.name, driver.login)
     with parked.live.lock:
-        with transaction.atomic():
+        with one_writer(parked.vehicle.site_id):
             events.store(parked.vehicle, access, _entries(parked, offer.terms.departure, offer.terms.target_km))
             fix_price(parked.vehicle, offer.price)
         parked.live.reload()

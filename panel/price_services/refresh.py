@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, time, timedelta
 
 from django.core.exceptions import ValidationError
-from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -14,6 +13,7 @@ from ems.price_files import PriceFile, PriceRow
 from ems.price_files.model import Fault
 from ems.slots import DAY, HOUR
 from panel.fetching.errors import FetchError
+from panel.locks import one_writer
 from panel.price_services.models import Source
 from panel.price_services.services.service import MARKET_ZONE, Signal, Window
 from panel.tariffs.spot import store_carbon_intensity, store_feed_in_prices, store_spot_prices
@@ -69,7 +69,7 @@ def _store(source: Source, reply: PriceFile, now: datetime) -> datetime | None:
     rows = [PriceRow(max(row.start, since), min(row.end, until), round(row.price * rate, 10)) for row in inside]
     if source.signal == Signal.CARBON and not all(0 <= row.price <= MAX_GRAMS for row in rows):
         raise Fault(f"a value is outside 0 to {MAX_GRAMS} g per kWh")
-    with transaction.atomic():
+    with one_writer(site.pk):
         if not rows or not Source.objects.filter(pk=source.pk).exists():
             return None
         if source.signal == Signal.PRICES:

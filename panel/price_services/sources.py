@@ -3,9 +3,9 @@
 from datetime import datetime
 from typing import Any
 
-from django.db import transaction
 from django.db.models import Max
 
+from panel.locks import one_writer
 from panel.price_services.models import Source
 from panel.price_services.services.service import Signal
 from panel.sites.models import Site
@@ -16,24 +16,24 @@ from panel.tariffs.spot import Model
 TABLES: dict[str, Model] = {Signal.PRICES: SpotPrice, Signal.FEED_IN: FeedInPrice, Signal.CARBON: CarbonIntensity}
 
 
-@transaction.atomic
 def set_source(site: Site, signal: str, settings: dict[str, Any]) -> Source:
     """An empty key or address keeps the stored one, but a stored key never goes to another service or address.
 
     A changed source is a new row, so the reply to a call that is under way is not taken for its own.
     """
-    source = Source(site=site, signal=signal, **settings)
-    old = site.sources.filter(signal=signal).first()
-    if old and old.service == source.service and source.url in ("", old.url):
-        source.url, source.secret = old.url, source.secret or old.secret
-    source.full_clean(validate_unique=False, validate_constraints=False)
-    if old and all(getattr(old, name) == getattr(source, name) for name in Source.SETTINGS):
-        return old
-    source.set_on = today_at(site)
-    source.since = old.since if old and old.set_on == source.set_on else _settled_until(site, signal)
-    site.sources.filter(signal=signal).delete()
-    source.save()
-    return source
+    with one_writer(site.pk):
+        source = Source(site=site, signal=signal, **settings)
+        old = site.sources.filter(signal=signal).first()
+        if old and old.service == source.service and source.url in ("", old.url):
+            source.url, source.secret = old.url, source.secret or old.secret
+        source.full_clean(validate_unique=False, validate_constraints=False)
+        if old and all(getattr(old, name) == getattr(source, name) for name in Source.SETTINGS):
+            return old
+        source.set_on = today_at(site)
+        source.since = old.since if old and old.set_on == source.set_on else _settled_until(site, signal)
+        site.sources.filter(signal=signal).delete()
+        source.save()
+        return source
 
 
 def _settled_until(site: Site, signal: str) -> datetime | None:

@@ -2,13 +2,13 @@
 
 from datetime import datetime, timedelta
 
-from django.db import transaction
 from django.db.models import Q
 
 from ems_bridge.ocpp.cards import GRANT
 from ems_bridge.ocpp.options import card_key
 from panel.charges.models import Session
 from panel.fetching.errors import FetchError
+from panel.locks import one_writer
 from panel.roaming import hub, oicp
 from panel.roaming.models import Operator, Visit
 
@@ -22,7 +22,7 @@ PER_TURN = 50
 def collect(site_id: int, now: datetime) -> None:
     """Newest first: of several yeses to one card, the last one before the stay has begun it."""
     for visit in Visit.objects.filter(site=site_id, state=Visit.State.OPEN).reverse():
-        with transaction.atomic():
+        with one_writer(site_id):
             visit.refresh_from_db()
             if visit.state == Visit.State.OPEN:
                 _advance(visit, now)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import UTC, date, datetime, time
 from typing import Any
 
-from django.db import transaction
 from django.utils import timezone
 
 from ems.peaks import PeakTerms
+from panel.locks import one_writer
 from panel.sites.models import Site
 from panel.tariffs.models import Tariff
 from panel.tariffs.peak_steps import parse_steps
@@ -48,13 +48,13 @@ def tariff_spans(site: Site, start: datetime, end: datetime) -> Iterator[tuple[T
             yield tariff, max(since, start), min(until, end)
 
 
-@transaction.atomic
 def set_tariff(site: Site, terms: dict[str, Any], valid_from: date | None = None) -> None:
     """Put these terms in force from that day, or from today. Terms that are left out take their defaults."""
-    day = valid_from or today_at(site)
-    same_day = site.tariffs.filter(valid_from=day).first()
-    tariff = Tariff(pk=same_day.pk if same_day else None, site=site, valid_from=day, **terms)
-    tariff.full_clean(validate_unique=False, validate_constraints=False)
-    in_force = tariff_on(site, day)
-    if in_force is None or in_force.terms != tariff.terms:
-        tariff.save()
+    with one_writer(site.pk):
+        day = valid_from or today_at(site)
+        same_day = site.tariffs.filter(valid_from=day).first()
+        tariff = Tariff(pk=same_day.pk if same_day else None, site=site, valid_from=day, **terms)
+        tariff.full_clean(validate_unique=False, validate_constraints=False)
+        in_force = tariff_on(site, day)
+        if in_force is None or in_force.terms != tariff.terms:
+            tariff.save()

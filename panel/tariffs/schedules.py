@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import TypeVar
 
-from django.db import transaction
 from django.utils import timezone
 
 from ems.signals import Limit, Price
 from ems.slots import slot_start
+from panel.locks import one_writer
 from panel.sites.changes import touch
 from panel.sites.models import Site
 from panel.tariffs.models import LoadLimit, PriceOverride
@@ -27,11 +27,11 @@ def replace_limits(site: Site, source: str, limits: Sequence[Limit]) -> None:
     _replace(LoadLimit, site, source, rows, timezone.now())
 
 
-@transaction.atomic
 def _replace(model: type[Row], site: Site, source: str, rows: Sequence[Row], since: datetime) -> None:
     """What ended before `since` is neither removed nor added."""
-    own = model.objects.filter(site=site, source=source, end__gt=since)
-    own.filter(start__gte=since).delete()
-    own.update(end=since)
-    model.objects.bulk_create(row for row in rows if row.end > since)
-    touch(site.pk)
+    with one_writer(site.pk):
+        own = model.objects.filter(site=site, source=source, end__gt=since)
+        own.filter(start__gte=since).delete()
+        own.update(end=since)
+        model.objects.bulk_create(row for row in rows if row.end > since)
+        touch(site.pk)

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any, Protocol
 
 from django.core.exceptions import ValidationError
-from django.db import connection, transaction
+from django.db import connection
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
@@ -16,6 +16,7 @@ from ems.signals import Price
 from ems.tariff import overlay
 from panel.charges.models import forget_costs
 from panel.history.models import forget_days
+from panel.locks import one_writer
 from panel.sites.changes import touch
 from panel.sites.models import Site
 from panel.tariffs.models import CarbonIntensity, FeedInPrice, SpotPrice
@@ -62,7 +63,7 @@ def _store(model: Model, site: Site, rows: Sequence[Row], value: str, shared: di
     for first in range(0, len(rows), BATCH):
         batch = rows[first : first + BATCH]
         values = [(site.pk, time(row.start), time(row.end), float(row.price), *shared.values()) for row in batch]
-        with transaction.atomic():
+        with one_writer(site.pk):
             _clear(model, site, _unbroken_runs(batch))
             _insert(model, ("site_id", "start", "end", value, *shared), values)
             if first + BATCH >= len(rows):

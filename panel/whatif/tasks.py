@@ -2,9 +2,11 @@ import logging
 import threading
 
 from panel.celery import app
+from panel.locks import unless_running
 from panel.whatif.models import Run, State
 from panel.whatif.process import answer_of
 
+LANES = 16  # for workers in several processes
 log = logging.getLogger(__name__)
 _working = threading.Lock()
 
@@ -15,10 +17,17 @@ def answer_questions() -> None:
     if not _working.acquire(blocking=False):
         return
     try:
-        while run := Run.objects.filter(state=State.OPEN).order_by("pk").first():
-            _answer(run)
+        while any(map(_answer_unless_taken, Run.objects.filter(state=State.OPEN).order_by("pk").only("pk"))):
+            pass
     finally:
         _working.release()
+
+
+def _answer_unless_taken(waiting: Run) -> bool:
+    with unless_running(f"what-if-{waiting.pk % LANES}") as free:
+        if run := Run.objects.filter(pk=waiting.pk, state=State.OPEN).first() if free else None:
+            _answer(run)
+    return free
 
 
 def _answer(run: Run) -> None:

@@ -2,6 +2,7 @@ import sqlite3
 import subprocess
 from contextlib import closing
 
+import pytest
 from django.db import connection
 
 from tests.product import COMMAND
@@ -16,6 +17,7 @@ FACTS = (
 )
 
 
+@pytest.mark.skipif(connection.vendor != "sqlite", reason="it compares two SQLite files")
 def test_a_new_database_is_what_the_migrations_would_make(db, tmp_path):
     subprocess.run([*COMMAND, "site", "export", "none", "--data", tmp_path], capture_output=True, check=False)
     with closing(sqlite3.connect(tmp_path / "panel.sqlite3")) as new, connection.cursor() as migrated:

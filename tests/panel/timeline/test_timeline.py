@@ -87,6 +87,9 @@ def test_entries_are_kept_for_ninety_days(site):
     for days in (89, 91):
         store_past_entry(site.vehicles.get(slug="car"), timezone.now() - days * DAY, Doing.CHEAP)
     drop_old_entries()
+    assert Entry.objects.count() == 2  # the clock may just have jumped ahead
+    site.devices.get(slug="grid").quarter_hours.create(start=timezone.now() - 3 * DAY, watched_s=900)
+    drop_old_entries()
     assert Entry.objects.get().at == timezone.now() - 89 * DAY
 
 
