@@ -1,44 +1,41 @@
 """Brings the database's tables up to date."""
 
-import sqlite3
-from contextlib import closing
-from pathlib import Path
-
 from django.apps import apps
 from django.conf import settings
 from django.core.management import call_command
 from django.core.management.sql import emit_post_migrate_signal
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
-from django.db.migrations.loader import MigrationLoader
 
+from panel.upkeep import databases
 from panel.upkeep.backups import back_up_in_folder
+from panel.upkeep.releases import is_older, migrations_of
 
 
-class NewerData(Exception):
+class LeftBehind(Exception):
     def __init__(self) -> None:
-        super().__init__("a newer release of Energy Panel has written it. Install that one, or restore a backup")
-
-
-def refuse_newer(database: Path) -> None:
-    with closing(sqlite3.connect(database)) as other:
-        _refuse_newer(set(other.execute("SELECT app, name FROM django_migrations")), MigrationLoader(None))
-
-
-def _refuse_newer(applied: set[tuple[str, str]], loader: MigrationLoader) -> None:
-    if applied - set(loader.disk_migrations):
-        raise NewerData
+        super().__init__(
+            f"it is empty, and the data is in {settings.DATA_DIR.database}. "
+            "To move it, run backup without DATABASE_URL, and then restore with it"
+        )
 
 
 def bring_up_to_date() -> None:
-    """It backs up before it migrates."""
-    executor = MigrationExecutor(connection)
-    _refuse_newer(set(executor.loader.applied_migrations), executor.loader)
-    if not connection.introspection.table_names():
-        _create(executor)
-    elif executor.migration_plan(executor.loader.graph.leaf_nodes()):
-        back_up_in_folder(settings.DATA_DIR, "before-upgrade")
-        call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+    """It backs up before it migrates. Of several processes that start at once, one does so and the others wait."""
+    data = settings.DATA_DIR
+    with data.lock("migrate"):
+        executor = migrations_of(connection)
+        if not executor.recorder.has_table():
+            if databases.on_postgres() and data.database.stat().st_size:
+                raise LeftBehind
+            _create(executor)
+        elif is_older(executor):
+            # An upgrade that keeps failing half way must not push out the backup from before its first try.
+            begun = data.path / ".upgrading"
+            back_up_in_folder(data, "upgrade-again" if begun.exists() else "before-upgrade")
+            begun.touch()
+            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+            begun.unlink()
 
 
 def _create(executor: MigrationExecutor) -> None:

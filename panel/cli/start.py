@@ -18,25 +18,32 @@ def load_django(data: DataDir) -> None:
 
     import django
 
-    django.setup()
+    try:
+        django.setup()
+    except ValueError as error:
+        raise UsageError(f"a setting in the environment, such as DATABASE_URL, cannot be read: {error}") from None
 
 
 def start_django(data: DataDir) -> None:
     """Afterwards the database is up to date and the broker's logins are written."""
     load_django(data)
-    from django.db import DatabaseError
+    from django import db
 
     from panel.accounts.mqtt_logins import write_mqtt_logins
     from panel.commissioning.journal import author
-    from panel.schema import NewerData, bring_up_to_date
+    from panel.schema import LeftBehind, bring_up_to_date
+    from panel.upkeep import databases
     from panel.upkeep.backups import BackupError
+    from panel.upkeep.releases import NewerData
 
     author.set("command line")
-    with data.lock("migrate"):
-        try:
-            bring_up_to_date()
-        except (DatabaseError, NewerData) as error:
-            raise UsageError(f"cannot open {data.database}: {error}") from None
-        except BackupError as error:
-            raise UsageError(f"an upgrade needs a backup first, but {error}") from None
+    try:
+        if databases.on_postgres():
+            with databases.postgres():  # the pool would wait, and then name no cause
+                pass
+        bring_up_to_date()
+    except (db.Error, NewerData, LeftBehind) as error:
+        raise UsageError(f"cannot open {databases.where()}: {databases.cause(error)}") from None
+    except BackupError as error:
+        raise UsageError(f"an upgrade needs a backup first, but {error}") from None
     write_mqtt_logins()

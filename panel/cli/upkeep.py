@@ -1,5 +1,6 @@
 """`backup`, `restore` and `doctor`."""
 
+import os
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 from panel.cli.input import UsageError
 from panel.cli.start import load_django, start_django
 from panel.data_dir import DataDir
-from panel.upkeep.backups import BackupError, back_up, restore
 
 
 def add_commands(commands: Any) -> None:
@@ -20,6 +20,8 @@ def add_commands(commands: Any) -> None:
         parser.set_defaults(run=run)
     doctor = commands.add_parser("doctor", help="name what is wrong, and the fix")
     doctor.add_argument("--port", type=int, default=8000, help="as given to serve (default: 8000)")
+    about = "a certificate that serve is given, to check its end (may be repeated)"
+    doctor.add_argument("--cert", type=Path, action="append", default=[], metavar="FILE", help=about)
     doctor.set_defaults(run=run_doctor)
 
 
@@ -27,6 +29,9 @@ def run_backup(arguments: Namespace) -> None:
     data, file = _existing(arguments.data), arguments.file.resolve()
     if file.parent == data.path and file.exists() and file.suffix != ".zip":
         raise UsageError(f"{file} is a part of the data itself. Choose another name")
+    load_django(data)
+    from panel.upkeep.backups import BackupError, back_up
+
     try:
         back_up(data, file)
     except BackupError as error:
@@ -36,32 +41,32 @@ def run_backup(arguments: Namespace) -> None:
 
 def run_restore(arguments: Namespace) -> None:
     load_django(data := arguments.data)
-    from panel.schema import NewerData, refuse_newer
+    from panel.upkeep.backups import BackupError
+    from panel.upkeep.restoring import restore
 
     try:
         with data.alone():
-            aside = restore(data, arguments.file, refuse_newer)
+            places = restore(data, arguments.file)
             start_django(data)
     except BlockingIOError:
         raise UsageError(f"Energy Panel is running on the data in {data.path}. Stop it first") from None
-    except NewerData as error:
-        raise UsageError(f"cannot restore {arguments.file}: {error}") from None
     except BackupError as error:
         raise UsageError(str(error)) from None
-    print(f"Restored {arguments.file}. What it replaced is in {aside}.")
+    print(f"Restored {arguments.file}. What it replaced is in {' and '.join(places)}.")
 
 
 def run_doctor(arguments: Namespace) -> int:
     load_django(_existing(arguments.data))
     from panel.upkeep.doctor import findings
 
-    found = list(findings(arguments.data, arguments.port))
+    found = list(findings(arguments.data, arguments.port, arguments.cert))
     print("\n".join(found) or "Nothing is wrong.")
     return 1 if found else 0
 
 
 def _existing(data: DataDir) -> DataDir:
     """It is taken as it is, even if it is old, newer or damaged. A mistyped folder must not pass for a backup."""
-    if not (data.database.exists() and data.database.stat().st_size):
-        raise UsageError(f"there is no installation in {data.path}. Check --data, or start serve once")
+    sign = data.path / "secret-key" if os.environ.get("DATABASE_URL") else data.database
+    if not (sign.exists() and sign.stat().st_size):
+        raise UsageError(f"there is no installation in {data.path}. Check --data and DATABASE_URL, or start serve once")
     return data

@@ -1,7 +1,9 @@
 """Tells whoever publishes a site that something about it has changed."""
 
+from contextlib import suppress
 from typing import Any
 
+from django.core.exceptions import ObjectDoesNotExist
 from django.db import transaction
 from django.db.models import F, Model
 from django.db.models.signals import post_delete, post_save
@@ -25,4 +27,5 @@ def watch(*models: type[Model]) -> None:
 
 
 def _touch_site_of(instance: Any, **_: Any) -> None:
-    touch(instance.pk if isinstance(instance, Site) else instance.site_id)
+    with suppress(ObjectDoesNotExist):  # it goes with its vehicle, whose own deletion touches the site
+        touch(instance.pk if isinstance(instance, Site) else instance.site_id)

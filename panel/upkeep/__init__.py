@@ -1,1 +1,1 @@
-"""Looking after an installation: backups, and finding what is wrong with it."""
+"""Looking after an installation and its data: backups, health, and the owner's export and deletion."""

@@ -5,24 +5,28 @@ from celery import shared_task
 from django.conf import settings
 from django.utils import timezone
 
+from panel.locks import unless_running
 from panel.sites.models import Site
 from panel.upkeep.backups import BackupError, back_up_in_folder, newest_backup_at
 
 HOURS = (2, 3)  # two, since a clock change skips one
 APART = timedelta(hours=20)
+OVERDUE = timedelta(hours=36)  # a night was missed, so any hour will do
 log = logging.getLogger(__name__)
 
 
 @shared_task
 def back_up_nightly() -> None:
+    with unless_running("nightly") as free:
+        if free and not settings.DEMO_SITE and _is_due():
+            try:
+                back_up_in_folder(settings.DATA_DIR, "nightly")
+            except BackupError as error:
+                log.error("The nightly backup failed: %s", error)
+
+
+def _is_due() -> bool:
     site, now, last = Site.objects.first(), timezone.now(), newest_backup_at(settings.DATA_DIR)
-    if (
-        site
-        and now.astimezone(site.zone).hour in HOURS
-        and not settings.DEMO_SITE
-        and not (last and abs(now - last) < APART)
-    ):
-        try:
-            back_up_in_folder(settings.DATA_DIR, "nightly")
-        except BackupError as error:
-            log.error("The nightly backup failed: %s", error)
+    if site and now.astimezone(site.zone).hour in HOURS:
+        return not last or now - last >= APART
+    return bool(site and last and now - last > OVERDUE)

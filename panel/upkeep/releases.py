@@ -1,0 +1,21 @@
+"""Which release has written a database, as its migrations tell."""
+
+from django.db.backends.base.base import BaseDatabaseWrapper
+from django.db.migrations.executor import MigrationExecutor
+
+
+class NewerData(Exception):
+    def __init__(self) -> None:
+        super().__init__("a newer release of Energy Panel has written it. Install that one, or restore a backup")
+
+
+def migrations_of(database: BaseDatabaseWrapper) -> MigrationExecutor:
+    """Raises `NewerData`."""
+    executor = MigrationExecutor(database)
+    if set(executor.loader.applied_migrations) - set(executor.loader.disk_migrations):
+        raise NewerData
+    return executor
+
+
+def is_older(executor: MigrationExecutor) -> bool:
+    return bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))

@@ -1,0 +1,115 @@
+"""Where an owner exports or deletes a site, and a person their account."""
+
+import asyncio
+import tempfile
+from collections.abc import AsyncIterator
+from typing import IO, cast
+
+from django.conf import settings
+from django.contrib import messages
+from django.contrib.auth import logout
+from django.contrib.auth.decorators import login_required
+from django.contrib.auth.models import User
+from django.core.exceptions import PermissionDenied, ValidationError
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_POST
+
+from panel.accounts import audit
+from panel.accounts.access import Access
+from panel.accounts.models import Role
+from panel.accounts.pages import site_page
+from panel.accounts.throttle import Throttled, count_try
+from panel.live.link import link
+from panel.upkeep.erasing import erase_account, erase_site
+from panel.upkeep.export import write_export
+from panel.upkeep.forms import EraseSiteForm, PasswordForm
+
+EXPORTS = 5  # in the throttle's window
+
+
+@site_page(Role.OWNER)
+def site_data(request: HttpRequest, access: Access) -> HttpResponse:
+    user = _owner(request, access)
+    return _page(request, access, EraseSiteForm(user=user, site=access.site) if user else None)
+
+
+@site_page(Role.OWNER)
+@require_POST
+def export(request: HttpRequest, access: Access) -> HttpResponseBase:
+    site = access.site
+    if not _may_export(request, access):
+        raise PermissionDenied(_("A site's data is its owner's. Only an owner can export or delete it."))
+    try:
+        count_try({f"export of {site.pk}": EXPORTS})
+    except Throttled as error:
+        messages.error(request, error.message)
+        return redirect("site-data", site.slug)
+    link.live(site).save()
+    file = tempfile.TemporaryFile(dir=settings.DATA_DIR.path)  # noqa: SIM115 - the response closes it; /tmp may be memory
+    write_export(site, file)
+    audit.note(request, _owner(request, access), f"Exported {site.slug}")
+    headers = {"Content-Disposition": f'attachment; filename="{site.slug}-{timezone.localdate()}.zip"'}
+    headers["Content-Length"] = str(file.tell())
+    return StreamingHttpResponse(_chunks(file), content_type="application/zip", headers=headers)
+
+
+@site_page(Role.OWNER)
+@require_POST
+def delete_site(request: HttpRequest, access: Access) -> HttpResponse:
+    if (user := _owner(request, access)) is None:
+        raise PermissionDenied(_("A site's data is its owner's. Only an owner can export or delete it."))
+    form = EraseSiteForm(request.POST, user=user, site=access.site)
+    if not form.is_valid():
+        return _page(request, access, form)
+    erase_site(access.site)
+    audit.note(request, user, f"Deleted {access.site.slug}")
+    if not User.objects.filter(pk=user.pk).exists():
+        logout(request)
+    messages.success(request, _("“%(site)s” and all its data are deleted.") % {"site": access.site})
+    return redirect("home")
+
+
+@never_cache
+@login_required
+def account(request: HttpRequest) -> HttpResponse:
+    user = cast(User, request.user)
+    form = PasswordForm(request.POST if request.method == "POST" else None, user=user)
+    if form.is_valid():
+        try:
+            erase_account(user)
+        except ValidationError as error:
+            form.add_error(None, error)
+        else:
+            audit.note(request, user, "Deleted their account")
+            logout(request)
+            messages.success(request, _("Your account is deleted."))
+            return redirect("home")
+    return render(request, "upkeep/account.html", {"form": form})
+
+
+def _owner(request: HttpRequest, access: Access) -> User | None:
+    """An installer may do all else that an owner may, but the history and the people are not theirs."""
+    user = request.user
+    return (
+        user if access.user_id and isinstance(user, User) and (access.role == Role.OWNER or user.is_superuser) else None
+    )
+
+
+def _may_export(request: HttpRequest, access: Access) -> bool:
+    return access.login == "demo" or _owner(request, access) is not None
+
+
+def _page(request: HttpRequest, access: Access, form: EraseSiteForm | None) -> HttpResponse:
+    return render(request, "upkeep/site_data.html", {"form": form, "may_export": _may_export(request, access)})
+
+
+async def _chunks(file: IO[bytes]) -> AsyncIterator[bytes]:
+    """Under ASGI, Django would read a plain file into memory whole."""
+    with file:
+        file.seek(0)
+        while chunk := await asyncio.to_thread(file.read, 1 << 18):
+            yield chunk
