@@ -233,6 +233,11 @@ class Site(Value, frozen=True, kw_only=True, dict=True):  # the dict holds its i
         """Whether it is planned and controlled by the rules for garages."""
         return self.is_garage or self.grid.imbalance_a is not None
 
+    @cached_property
+    def lapses_together(self) -> bool:
+        """Whether all commands run out at one moment, so that no charger rises while another still holds the room."""
+        return self.has_tree or sum(not one.watch_only for one in self.all(Charger)) > 1
+
     def derived(self, work_out: Callable[["Site"], T]) -> T:
         """What follows from the settings alone is worked out once."""
         if work_out not in self._derived:

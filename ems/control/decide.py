@@ -43,9 +43,8 @@ class Decision(Value, frozen=True, kw_only=True):
 
 
 def valid_until(site: Site, now: datetime) -> datetime:
-    """When a command runs out. In a garage all do so together, or one charger would rise to its safe current while
-    another still holds the room."""
-    if site.has_tree:
+    """When a command runs out."""
+    if site.lapses_together:
         now = now.replace(second=now.second - now.second % REPEAT_S, microsecond=0)
     return now + timedelta(seconds=COMMAND_LIFE_S)
 

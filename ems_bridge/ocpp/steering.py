@@ -196,9 +196,9 @@ class Steering:
         live = self.live
         if live is None or _form(live) != _form(wanted):
             return False
-        together = self._station.place.site.has_tree and self.connector.charger.falls_back
+        together = self._station.place.site.lapses_together and self.connector.charger.falls_back
         if together and live.until and wanted.until and abs(wanted.until - live.until) > BOUNDARY:
-            return False  # a garage's limits all run out together
+            return False
         if live.until and wanted.until and wanted.until - live.until > self._lease / 2:
             return False  # so with every second repeat of a command
         if live.until and wanted.until and wanted.until > live.until and live.until - now < RETRY:
