@@ -18,6 +18,7 @@ from ems_bridge.contract import Message, Topic
 from ems_bridge.watch import Kept, Watch
 
 LEVEL_STEP_KWH = 0.05
+UNHEARD_S = 2  # a charger that draws over its command after this long may have missed it
 LONGEST_TRIAL = timedelta(minutes=20)
 
 Publish = Callable[[Topic, str, str, Value | None], None]
@@ -38,7 +39,7 @@ class SiteCore:
         self._publish = publish
         self._planned: tuple[Basis, datetime, object] | None = None
         self._published_plan: Plan | None = None
-        self._commands: dict[str, tuple[Setpoint, datetime]] = {}
+        self._commands: dict[str, tuple[Setpoint, datetime, datetime]] = {}  # sent when, and valid until
         self._activities: dict[str, Activity] = {}
 
     @property
@@ -112,13 +113,23 @@ class SiteCore:
     def _command(self, decision: Decision, now: datetime) -> None:
         until = valid_until(self.snapshot.site, now)
         for device_id, setpoint in decision.setpoints.items():
-            last, last_until = self._commands.get(device_id, (None, until))
+            last, sent_at, last_until = self._commands.get(device_id, (None, now, until))
             trial = self.snapshot.trial(device_id, now)
-            repeats = abs((until - last_until).total_seconds()) >= REPEAT_S and not (trial and trial.once)
-            if setpoint != last or repeats:
+            repeats = abs((until - last_until).total_seconds()) >= REPEAT_S or self._missed(
+                device_id, setpoint, sent_at
+            )
+            if setpoint != last or (repeats and not (trial and trial.once)):
                 command = Command(at=now, id=secrets.token_hex(6), valid_until=until, **asdict(setpoint))
                 self._send(Topic.COMMAND, device_id, command)
-                self._commands[device_id] = setpoint, until
+                self._commands[device_id] = setpoint, now, until
+
+    def _missed(self, device_id: str, setpoint: Setpoint, sent_at: datetime) -> bool:
+        """A command is lost if the charger or its driver is reconnecting, and a fuse cannot wait for the repeat."""
+        reading = self.snapshot.readings.get(device_id)
+        if setpoint.current_a is None or reading is None or (reading.at - sent_at).total_seconds() < UNHEARD_S:
+            return False
+        over_a = max(filter(None, reading.currents_a or ()), default=0) - max(0.0, setpoint.current_a)
+        return over_a > 1 if reading.currents_a else (reading.power_w or 0) - max(0.0, setpoint.power_w or 0) > 700
 
     def _report(self, decision: Decision, now: datetime) -> None:
         snapshot = self.snapshot

@@ -27,6 +27,7 @@ from ems_bridge.drivers.state_file import Kept, StateFile
 from ems_bridge.drivers.station import Inbox, Station
 from ems_bridge.drivers.translator import Translator
 from ems_bridge.guard import guarded
+from ems_bridge.plug_ins import saving_first
 from ems_bridge.tap import Tap
 from ems_bridge.wiring import Wire, Wiring
 
@@ -66,6 +67,7 @@ class Service:
         self._wake, self._stopping = threading.Event(), False
         on_connect = partial(self._later, self._announce)
         self._bus = Connection(address, PART, SUBSCRIPTIONS, on_connect, partial(self._later, self._receive))
+        self._tell = saving_first(self._state.save, self._bus.publish)
 
     def run(self) -> None:
         next_tick = 0.0
@@ -242,7 +244,7 @@ class Service:
             if getattr(device, "watch_only", False):
                 old.driver.release(time.monotonic())
             return old
-        (_, how, station), common = recipe, (config, device, self._bus.publish, self._tap)
+        (_, how, station), common = recipe, (config, device, self._tell, self._tap)
         driver: Driver
         if isinstance(how, Mapping) and station:
             kept = self._state.sites.setdefault(config.slug, {}).setdefault(device.id, Kept())

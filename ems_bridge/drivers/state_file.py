@@ -9,6 +9,7 @@ from ems.readings import VehicleState
 from ems.value import Time
 from ems_bridge.files import file_of_site, replace_file
 
+FAILED = b""  # as what was saved, so that the next `save` tries again
 log = logging.getLogger(__name__)
 
 
@@ -60,8 +61,10 @@ class StateFile:
         content = msgspec.json.encode(sites)
         if content == self._saved.get(path):
             return
-        self._saved[path] = content
         try:
             replace_file(path, content)
         except OSError as error:
-            log.error("Cannot save %s: %s", path, error)
+            if self._saved.get(path) != FAILED:
+                log.error("Cannot save %s: %s", path, error)
+            content = FAILED
+        self._saved[path] = content

@@ -28,6 +28,7 @@ from ems_bridge.ocpp.fleet import Fleet
 from ems_bridge.ocpp.options import DRIVER
 from ems_bridge.ocpp.pace import Once
 from ems_bridge.ocpp.station import Station
+from ems_bridge.plug_ins import saving_first
 from ems_bridge.tap import Tap
 from ems_bridge.wiring import Outcome, Remote, Seen, Verdict
 
@@ -48,7 +49,8 @@ class CentralSystem:
     def __init__(self, address: Address, logins: Path, state_path: Path) -> None:
         self._state_path, self._logins, self._tap = state_path, LoginFile(logins), Tap()
         self._broker = Connection(address, PART, TOPICS, partial(self._soon, self._connected), self._queue)
-        self._fleet = Fleet(state_file.load(state_path), self._broker.publish)
+        self._fleet = Fleet(state_file.load(state_path), saving_first(self._save, self._broker.publish))
+        self._unsaved = False
         self._admitted: WeakKeyDictionary[ServerConnection, tuple[Station, str]] = WeakKeyDictionary()
         self._sessions: dict[Station, tuple[Session, str]] = {}  # with the hash of its password
         self._strangers: dict[str, Once] = defaultdict(Once)
@@ -76,8 +78,7 @@ class CentralSystem:
         self._broker.start()
         while not self._stopping.is_set():
             await self._tick()
-            if self._fleet.take_changes():
-                await asyncio.to_thread(state_file.save, self._state_path, self._fleet.content())
+            self._save()
         server.close()
         if self._fleet.stations:
             state_file.save(self._state_path, self._fleet.content())
@@ -88,6 +89,10 @@ class CentralSystem:
     def stop(self) -> None:
         """From any thread."""
         self._soon(self._stopping.set)
+
+    def _save(self) -> None:
+        if self._fleet.take_changes() or self._unsaved:
+            self._unsaved = not state_file.save(self._state_path, self._fleet.content(), again=self._unsaved)
 
     def _soon(self, job: Callable[[], None]) -> None:
         if self._loop and not self._loop.is_closed():

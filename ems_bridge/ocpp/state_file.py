@@ -30,9 +30,12 @@ def load(path: Path) -> Content:
         return Content()
 
 
-def save(path: Path, content: bytes) -> None:
-    """All or nothing, and for its owner alone, since it names cards."""
+def save(path: Path, content: bytes, *, again: bool = False) -> bool:
+    """All or nothing, and for its owner alone, since it names cards. Returns whether it worked."""
     try:
         replace_file(path, content)
     except OSError as error:
-        log.error("Cannot save %s: %s", path, error)
+        if not again:
+            log.error("Cannot save %s: %s", path, error)
+        return False
+    return True

@@ -90,3 +90,13 @@ def test_a_garages_commands_all_run_out_together():
         rig.step(seconds, plugged=seconds > 7)
     times = [((command.at - START).seconds, (command.valid_until - START).seconds) for command in rig.commands]
     assert times == [(7, 60), (12, 60), (21, 80)]
+
+
+def test_a_lower_command_that_was_lost_is_sent_again_at_once():
+    rig = Rig()
+    for seconds in range(8):
+        now, amps = START + timedelta(seconds=seconds), 16 if seconds < 6 else 0
+        rig.send(Topic.STATE, "wallbox", Reading(at=now, plugged=True, currents_a=(amps,) * 3))
+        rig.send(Topic.STATE, "grid", Reading(at=now, currents_a=(22 + amps,) * 3))
+        rig.core.control(now)
+    assert [((one.at - START).seconds, one.current_a) for one in rig.commands] == [(0, 0), (2, 0), (4, 0)]

@@ -1,0 +1,23 @@
+"""A plug-in time that a driver has told must outlive the driver, or a restart would make two sessions of one."""
+
+from collections.abc import Callable
+from datetime import datetime
+
+from ems.readings import Reading
+from ems.value import Value
+from ems_bridge.contract import Topic
+
+Publish = Callable[[Topic, str, str, Value | None], None]
+
+
+def saving_first(save: Callable[[], None], publish: Publish) -> Publish:
+    """Calls `save` before it publishes a state with another plug-in than the last."""
+    told: dict[tuple[str, str], datetime | None] = {}
+
+    def save_and_publish(topic: Topic, site: str, item: str, value: Value | None) -> None:
+        if isinstance(value, Reading) and value.plugged_at != told.get((site, item)):
+            told[site, item] = value.plugged_at
+            save()
+        publish(topic, site, item, value)
+
+    return save_and_publish
