@@ -25,7 +25,7 @@ def formatter(part: str) -> logging.Formatter:
         ["levelname", "name", "process", "message"],
         rename_fields={"levelname": "level", "name": "logger", "exc_info": "traceback"},
         static_fields={"part": part},
-        # Only these fields: Django adds a whole request, and Celery a task's arguments, and both can hold secrets.
-        reserved_attrs=[*vars(logging.makeLogRecord({})), "request", "data"],
+        # Left out: Django adds a whole request, and Celery a task's arguments, and both can hold secrets.
+        reserved_attrs=[*vars(logging.makeLogRecord({})), "asctime", "request", "data"],
         timestamp="time",
     )

@@ -30,7 +30,7 @@ class DatabaseOperations(operations.DatabaseOperations):
         name: (0 if name.startswith("Positive") else -(2**63), 2**63 - 1) for name in INTEGERS
     }
 
-    def adapt_json_value(self, value: Any, encoder: type[json.JSONEncoder] | None) -> Jsonb:
+    def adapt_json_value(self, value: Any, encoder: type[json.JSONEncoder] | None) -> Any:
         def dumps(value: Any) -> str:
             text = SURROGATE.sub(REPLACEMENT, json.dumps(value, cls=encoder, ensure_ascii=False))
             return ESCAPE.sub(lambda found: REPLACEMENT if found[0] == r"\u0000" else found[0], text)

@@ -1,11 +1,13 @@
 """Deletes a site or an account for good."""
 
+from typing import Any
+
 from django.apps import apps
 from django.contrib.admin.models import LogEntry
 from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
 from django.db import connection
-from django.db.models import CharField
+from django.db.models import CharField, QuerySet
 from django.db.models.functions import Cast
 from django.utils.translation import gettext as _
 
@@ -55,7 +57,7 @@ def _leave(member: Membership) -> None:
 
 def _forget_in_admin(site: Site) -> None:
     """Its log names what an installer has changed, under the kind of each device."""
-    tables = {rows.model: rows for rows in rows_of(site)}
+    tables: dict[object, QuerySet[Any]] = {rows.model: rows for rows in rows_of(site)}
     kinds = LogEntry.objects.values("content_type", "content_type__app_label", "content_type__model")
     for entry in kinds.order_by().distinct():
         model = apps.all_models[entry["content_type__app_label"]].get(entry["content_type__model"])

@@ -66,9 +66,9 @@ def _clear(address: Address, slug: str, filters: list[str]) -> int:
         if message.retain and message.payload:
             found.append(client.publish(message.topic, b"", qos=1, retain=True))
 
-    client.on_connect = lambda *_: client.subscribe([(one, 0) for one in filters])
     client.on_subscribe, client.on_message = lambda *_: subscribed.append(True), received
     client.connect(address.host, address.port)
+    client.subscribe([(one, 0) for one in filters])
     until = time.monotonic() + SETTLES_S
     while time.monotonic() < until and client.loop(0.2) == paho.MQTT_ERR_SUCCESS:
         pass

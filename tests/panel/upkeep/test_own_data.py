@@ -50,7 +50,7 @@ def site(db):
 
 
 def test_the_export_has_every_row_of_the_site_and_no_secret_and_no_neighbour(site):
-    filled("elsewhere")
+    filled("next-door")
     ours = {one._meta.label for one in apps.get_models() if one.__module__.startswith("panel") and not one._meta.proxy}
     assert ours - {rows.model._meta.label for rows in rows_of(site)} <= NOT_A_SITES
     archive = zipfile.ZipFile(io.BytesIO(body(logged_in("olga-home").post("/sites/home/data/export"))))
@@ -59,7 +59,7 @@ def test_the_export_has_every_row_of_the_site_and_no_secret_and_no_neighbour(sit
     for rows in rows_of(site):
         if rows.model._meta.app_label not in LEFT_EMPTY:
             assert len(tables[rows.model._meta.db_table]) == rows.count() > 0
-    assert [name for name, text in texts.items() if household.SECRET in text or "elsewhere" in text] == []
+    assert [name for name, text in texts.items() if household.SECRET in text or "next-door" in text] == []
     assert site.tokens.get().secret_sha256 not in str(texts)
     assert [(one["username"], "password" in one) for one in tables["auth_user"]] == [
         ("olga-home", False),
@@ -71,9 +71,9 @@ def test_the_export_has_every_row_of_the_site_and_no_secret_and_no_neighbour(sit
 
 
 def test_deleting_a_site_leaves_the_database_as_if_it_had_never_been(db):
-    filled("elsewhere")
-    owner = User.objects.get(username="olga-elsewhere")
-    LogEntry.objects.log_actions(owner.pk, Charger.objects.filter(site__slug="elsewhere"), 2)
+    filled("next-door")
+    owner = User.objects.get(username="olga-next-door")
+    LogEntry.objects.log_actions(owner.pk, Charger.objects.filter(site__slug="next-door"), 2)
     before, site = all_rows(), filled("home")
     site.memberships.create(user=owner, role="installer")
     LogEntry.objects.log_actions(owner.pk, Charger.objects.filter(site=site), 2)

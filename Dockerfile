@@ -1,0 +1,16 @@
+FROM python:3.11-slim-bookworm AS build
+COPY . /source
+RUN python -m venv /opt/energy-panel \
+    && /opt/energy-panel/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
+
+FROM python:3.11-slim-bookworm
+RUN useradd --uid 10001 --home-dir /data --no-create-home energy-panel \
+    && install -d -o energy-panel -m 700 /data /mosquitto/data
+COPY --from=build /opt/energy-panel /opt/energy-panel
+ENV PATH=/opt/energy-panel/bin:$PATH ENERGY_PANEL_DATA=/data
+USER 10001
+VOLUME /data
+EXPOSE 8000 8443 1883 8883 8887
+HEALTHCHECK --start-period=120s CMD ["python", "-c", "import urllib.request as web; web.urlopen('http://localhost:8000/healthz', timeout=10)"]
+ENTRYPOINT ["energy-panel"]
+CMD ["serve"]
