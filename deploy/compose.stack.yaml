@@ -76,7 +76,7 @@ services:
     command: [postgres, -c, max_connections=200]
     environment:
       POSTGRES_USER: panel
-      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD}
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it in deploy/.env}
     volumes: [postgres:/var/lib/postgresql/data]
     healthcheck:
       test: [CMD, pg_isready, --host=127.0.0.1, --username=panel]

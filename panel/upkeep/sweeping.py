@@ -59,7 +59,11 @@ def _clear(address: Address, slug: str, filters: list[str]) -> int:
     connection.close()
     if taken:
         return 0
-    file_of_site(settings.DATA_DIR.path / "drivers-state.json", slug).unlink(missing_ok=True)
+    if settings.SEPARATE:
+        drivers = settings.DATA_DIR.path / "drivers-state.json"
+        # The other two are from before a move to separate parts, which have long since made a file for each site.
+        for path in (file_of_site(drivers, slug), drivers, settings.DATA_DIR.core_state):
+            path.unlink(missing_ok=True)
     client, found, subscribed = client_for(address, ""), [], []
 
     def received(_client: paho.Client, _userdata: Any, message: paho.MQTTMessage) -> None:

@@ -1,7 +1,9 @@
 """A site with a row in every table. It runs on the release that it fills, so it uses only what all of them have."""
 
+import tempfile
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from pathlib import Path
 
 import msgspec
 from django.contrib.auth.models import User
@@ -33,6 +35,7 @@ from panel.routines.models import Feed, Holiday, Schedule
 from panel.tariffs.models import LoadLimit, PriceOverride
 from panel.tariffs.spot import store_carbon_intensity, store_feed_in_prices, store_spot_prices
 from panel.timeline.storing import store_past_entry
+from tests.certificates import issue, write_pem
 
 PASSWORD = "tall green kettle"
 SECRET = "s3cr3t"  # a part of each value that no export may hold
@@ -159,7 +162,9 @@ def _services(site, devices, session, at):
     Bay.objects.update_or_create(charger=devices["street"], defaults={"code": f"{SECRET}{site.pk}", "pin_hmac": SECRET})
     place = {"street": "Elm", "house_number": "1", "postal_code": "40213", "city": "Düsseldorf", "country": "DEU"}
     place |= {"latitude": 51.23, "longitude": 6.78, "secret_sha256": SECRET, "url": "https://example.org/hub"}
-    Operator.objects.create(site=site, operator_id="DE*ABC", name="Elm", hotline="+49211", certificate=SECRET, **place)
+    with tempfile.TemporaryDirectory() as folder:
+        pem = f"{SECRET}\n" + write_pem(Path(folder, "hub.pem"), issue("DE*ABC")).read_text()
+    Operator.objects.create(site=site, operator_id="DE*ABC", name="Elm", hotline="+49211", certificate=pem, **place)
     Evse.objects.create(site=site, charger=devices["street"])
     facts = {"identification": {}, "token": "AB12", "evses": {"street": "DE*ABC*E1"}, "state": "unused"}
     Visit.objects.create(site=site, hub_id="1", operator_id="DE*ABC", at=at, **facts)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from itertools import islice
+from typing import Any
 
 from django.apps import apps
 from django.db.models import OuterRef, Subquery
@@ -29,12 +30,16 @@ def findings(*, running: bool) -> Iterator[str]:
         for site in Site.objects.filter(devices__kind=Kind.CHARGER).exclude(devices__kind=Kind.GRID_METER).distinct()
     )
     yield from _first(_devices(running=running))
-    yield from _first(
-        f"The {model._meta.verbose_name} “{service}” keeps failing: {service.failure} Check its settings."
-        for model in apps.get_models()
-        if issubclass(model, ServiceStatus)
-        for service in model._default_manager.filter(failures__gt=1)
-    )
+    yield from _first(_services())
+
+
+def _services() -> Iterator[str]:
+    slugs = dict(Site.objects.values_list("pk", "slug"))
+    kinds: list[Any] = [model for model in apps.get_models() if issubclass(model, ServiceStatus)]
+    for model in kinds:
+        for service in model.objects.filter(failures__gt=1):
+            name = f"{slugs.get(service.site_id)}: the {model._meta.verbose_name} “{service}”"
+            yield f"{name} keeps failing: {service.failure} Check its settings."
 
 
 def _devices(*, running: bool) -> Iterator[str]:

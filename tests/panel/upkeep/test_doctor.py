@@ -61,6 +61,9 @@ def test_faults_at_the_sites(site):
     )
     QuarterHour.objects.create(device=site.devices.get(slug="grid"), start=now + DAY)
     assert "in the future. Set this machine's clock" in said(sites.findings(running=False))
+    site.sources.create(service="awattar", failures=2, failure="It is down.")
+    assert "home: the price source “aWATTar" in said(sites.findings(running=False))
+    site.sources.all().delete()
     site.devices.get(slug="grid").delete()
     Site.objects.bulk_create(Site(slug=f"s{n}") for n in range(25))
     assert [one[:22] for one in sites.findings(running=False)][-2:] == [
