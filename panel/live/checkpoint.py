@@ -38,16 +38,18 @@ def restore(site_id: int, config: Site) -> tuple[Watch, Recorder]:
 
 
 def save(
-    site_id: int, watch: Watch, recorder: Recorder, followers: Iterable[Follower], fence: Callable[[int], None] | None
+    site_id: int, watch: Watch, recorder: Recorder, followers: Iterable[Follower], first: Callable[[], None]
 ) -> None:
-    """Energy and counters are stored together, so a crash neither loses what a counter has seen nor doubles it."""
+    """Energy and counters are stored together, so a crash neither loses what a counter has seen nor doubles it.
+
+    `first` runs in the same transaction. There must be none around it, which could fail after `recorder` has forgotten.
+    """
     snapshot = replace(watch.snapshot, signals=None, requests={}, bookings={})  # the database has those
     heard = Heard(
         kept=replace(watch.kept, snapshot=snapshot), tallies=recorder.tallies, totals_wh=recorder.totals_after_writing()
     )
     with one_writer(site_id):
-        if fence:
-            fence(site_id)
+        first()
         recorder.write(site_id)
         for follower in followers:
             follower.save()

@@ -1,12 +1,14 @@
 """One site as the panel knows it now. Requests and the link's thread both use it, under its lock."""
 
 import threading
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any, TypeVar
 
 from django.conf import settings
+from django.db import InterfaceError, OperationalError
 from django.utils import timezone
 from django.utils.module_loading import import_string
 from msgspec.structs import replace
@@ -38,7 +40,6 @@ from panel.limits.proof import Proof
 from panel.limits.signals import with_limits
 from panel.live import checkpoint
 from panel.live.follower import Follower
-from panel.locks import one_writer
 from panel.sites.config import site_config
 from panel.sites.models import Site
 from panel.tariffs.signals import tariff_signals
@@ -46,6 +47,9 @@ from panel.tariffs.signals import tariff_signals
 SAVE_EVERY = timedelta(minutes=5)
 SIGNALS_AHEAD = 9 * DAY  # from midnight, so that a core with no panel has a week's prices
 APART_KWH = 0.1
+# What is said only once, unlike a reading. It waits in memory while the database cannot take it.
+WORDS = (Topic.VEHICLE_STATE, Topic.NEEDS, Topic.SIGNED, Topic.LIMITS, Topic.DISPATCH)
+MOST_WAITING, RETRY_EVERY = 1000, timedelta(seconds=2)
 
 Publish = Callable[[Topic, str, str, Value | None], None]
 F = TypeVar("F", bound=Follower)
@@ -70,7 +74,8 @@ class LiveSite:
         self._run_finders: dict[str, RunFinder] = defaultdict(RunFinder)
         self._publish, self._on_change, self._fence = publish, on_change, fence
         self._retained: dict[tuple[Topic, str], Any] = {}
-        self._saved_at = self._due_at = self._loaded_at = timezone.now()
+        self._waiting: deque[tuple[Message, datetime]] = deque(maxlen=MOST_WAITING)
+        self._saved_at = self._due_at = self._loaded_at = self._retried_at = timezone.now()
         self._followers: list[Follower] = [import_string(name)(self) for name in settings.SITE_FOLLOWERS]
         self.reload()
 
@@ -146,11 +151,22 @@ class LiveSite:
                 follower.tick(now)
             if abs(now - self._saved_at) >= SAVE_EVERY:
                 self.save()
+            if self._waiting and abs(now - self._retried_at) >= RETRY_EVERY:
+                self._retried_at = now
+                self._take_waiting()
 
-    def save(self) -> None:
+    def save(self, *writes: Callable[[], None]) -> None:
+        """`writes` are stored with the checkpoint, all or none."""
+
+        def first() -> None:
+            if self._fence:
+                self._fence(self.pk)
+            for write in writes:
+                write()
+
         with self.lock:
             self._saved_at = timezone.now()
-            checkpoint.save(self.pk, self.watch, self._recorder, self._followers, self._fence)
+            checkpoint.save(self.pk, self.watch, self._recorder, self._followers, first)
             self.proof.save()
 
     def report_level(self, vehicle_id: str, state: VehicleState) -> None:
@@ -163,41 +179,58 @@ class LiveSite:
     def receive(self, message: Message, now: datetime) -> str | None:
         """Returns why the message was refused, if it was."""
         with self.lock:
-            item, value, device = message.item, message.value, self.snapshot.site.device(message.item)
-            self.inspection.hear(message, self.snapshot.site, now)
-            match message.topic:
-                case Topic.STATE | Topic.NEEDS | Topic.ACK if device is None:
-                    return f'This site has no device "{item}"'
-                case Topic.STATE if device and not message.retained:
-                    self._take_reading(device, value, now)
-                case Topic.LIMITS:
-                    try:
-                        sources.store(Site(pk=self.pk), sources.MQTT + item, value.limits)
-                    except sources.BadLimits as error:
-                        return str(error)
-                case Topic.DISPATCH:
-                    return self.follower(Deliveries).take(item, value)
-                case Topic.NEEDS if isinstance(device, Charger):
-                    if value.departure and value.departure - value.at > FURTHEST:
-                        return f"The departure is more than {FURTHEST.days} days ahead"
-                    self._record_needs(device, value, now)
-                case Topic.SIGNED if isinstance(device, Charger):
-                    return signed.keep(self.pk, item, value, now)
-                case Topic.ACK if not value.ok:
-                    self.errors[item] = now, f"It refused a command: {value.error or 'it gave no cause'}"
-                case Topic.TROUBLE if device:
-                    self.errors[item] = now, value.error
-                case Topic.VEHICLE_STATE:
-                    self._take_level(item, value, now)
-                case Topic.SHOWN if not message.retained:
-                    for follower in self._followers:
-                        follower.shown(value, item, now)
-                case Topic.PLAN:
-                    self.plan = value
-                case Topic.ACTIVITY:
-                    self._take_activity(item, value)
-                case Topic.STATUS if item == "core":
-                    self.core_online = value.online
+            if message.topic not in WORDS:
+                return self._take(message, now)
+            self._waiting.append((message, now))
+            return self._take_waiting()
+
+    def _take_waiting(self) -> str | None:
+        error = None
+        while self._waiting:
+            word = self._waiting.popleft()
+            try:
+                error = self._take(*word)
+            except (OperationalError, InterfaceError):
+                self._waiting.appendleft(word)
+                raise
+        return error
+
+    def _take(self, message: Message, now: datetime) -> str | None:
+        item, value, device = message.item, message.value, self.snapshot.site.device(message.item)
+        self.inspection.hear(message, self.snapshot.site, now)
+        match message.topic:
+            case Topic.STATE | Topic.NEEDS | Topic.ACK if device is None:
+                return f'This site has no device "{item}"'
+            case Topic.STATE if device and not message.retained:
+                self._take_reading(device, value, now)
+            case Topic.LIMITS:
+                try:
+                    sources.store(Site(pk=self.pk), sources.MQTT + item, value.limits)
+                except sources.BadLimits as error:
+                    return str(error)
+            case Topic.DISPATCH:
+                return self.follower(Deliveries).take(item, value)
+            case Topic.NEEDS if isinstance(device, Charger):
+                if value.departure and value.departure - value.at > FURTHEST:
+                    return f"The departure is more than {FURTHEST.days} days ahead"
+                self._record_needs(device, value, now)
+            case Topic.SIGNED if isinstance(device, Charger):
+                return signed.keep(self.pk, item, value, now)
+            case Topic.ACK if not value.ok:
+                self.errors[item] = now, f"It refused a command: {value.error or 'it gave no cause'}"
+            case Topic.TROUBLE if device:
+                self.errors[item] = now, value.error
+            case Topic.VEHICLE_STATE:
+                self._take_level(item, value, now)
+            case Topic.SHOWN if not message.retained:
+                for follower in self._followers:
+                    follower.shown(value, item, now)
+            case Topic.PLAN:
+                self.plan = value
+            case Topic.ACTIVITY:
+                self._take_activity(item, value)
+            case Topic.STATUS if item == "core":
+                self.core_online = value.online
         return None
 
     def _take_reading(self, device: Device, sent: Reading, now: datetime) -> None:
@@ -206,18 +239,26 @@ class LiveSite:
         late = before.is_late(device.id, reading, now)
         if not late:
             self._recorder.add(device, reading, before.site.grid)
-        for follower in self._followers:
-            follower.heard(device, reading, before, now)
+        if isinstance(device, Charger):
+            self._follow_charger(device, reading, before, now)
+            return
+        self._tell_followers(device, reading, before, now)
         if isinstance(device, Appliance) and not late and reading.power_w is not None:
             run = self._run_finders[device.id].add(reading.at, reading.power_w)
             if run:
                 store_run(self.pk, device.id, *run)
         if self.snapshot.closed != before.closed:
             self.save()
+
+    def _tell_followers(self, device: Device, reading: Reading, before: Snapshot, now: datetime) -> None:
+        for follower in self._followers:
+            follower.heard(device, reading, before, now)
         self.proof.follow(self.snapshot, now)
-        if not isinstance(device, Charger):
-            return
+
+    def _follow_charger(self, device: Charger, reading: Reading, before: Snapshot, now: datetime) -> None:
+        late = before.is_late(device.id, reading, now)
         try:
+            self._tell_followers(device, reading, before, now)
             changed = recording.record_late(self.pk, before, device, reading) if late else self._record(before)
         except Exception:
             self.watch.snapshot = before  # so that the charger's next reading tries again
@@ -229,18 +270,13 @@ class LiveSite:
     def _record(self, before: Snapshot) -> bool:
         if not recording.differ(before, self.snapshot):
             return False
-        with one_writer(self.pk):
-            recording.record_stays(self.pk, before, self.snapshot)
-            recording.rebase_targets(self.pk, before, self.snapshot)
-            self.save()
+        writes = recording.record_stays, recording.rebase_targets
+        self.save(*(partial(write, self.pk, before, self.snapshot) for write in writes))
         return True
 
     def _record_needs(self, charger: Charger, sent: Needs | None, now: datetime) -> None:
         if taken := self.watch.take_needs(charger, sent):
-            with one_writer(self.pk):
-                for needs in taken:
-                    recording.record_statement(self.pk, self.snapshot, charger.id, needs)
-                self.save()
+            self.save(*(partial(recording.record_statement, self.pk, self.snapshot, charger.id, one) for one in taken))
             stay = self.snapshot.stays.get(charger.id)
             its_own = stay and all(needs.at >= stay.plugged_at for needs in taken)
             self._load_wishes(now, {stay.vehicle} if stay and its_own else None)

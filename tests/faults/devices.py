@@ -34,12 +34,12 @@ class Stay:
 
 class Mqtt:
     def __init__(self, name, port, secret, topic=None, on_message=None):
+        self._topic, self._retained = topic, {}
         self._paho = client = paho.Client(paho.CallbackAPIVersion.VERSION2, f"house-{name}")
         client.username_pw_set(f"{name}@home", secret)
         client.reconnect_delay_set(RETRY_S, RETRY_S)
-        if topic:
-            client.on_connect = lambda *_: client.subscribe(topic, 1)
-            client.on_message = lambda _client, _data, message: on_message(message.topic, message.payload)
+        client.on_connect = self._on_connect
+        client.on_message = lambda _client, _data, message: on_message(message.topic, message.payload)
         client.connect_async(HOST, port, keepalive=10)
         client.loop_start()
 
@@ -47,13 +47,20 @@ class Mqtt:
     def connected(self):
         return self._paho.is_connected()
 
-    def send(self, topic, value, qos=1):
+    def send(self, topic, value, qos=1, retain=False):
+        self._retained = self._retained | ({topic: value} if retain else {})
         if self.connected:
-            self._paho.publish(topic, json.dumps(value, default=datetime.isoformat), qos)
+            self._paho.publish(topic, json.dumps(value, default=datetime.isoformat), qos, retain)
 
     def close(self):
         self._paho.disconnect()
         self._paho.loop_stop()
+
+    def _on_connect(self, *_):
+        if self._topic:
+            self._paho.subscribe(self._topic, 1)
+        for topic, value in self._retained.items():
+            self.send(topic, value, retain=True)
 
 
 class Meter:
@@ -122,6 +129,9 @@ class Native(Charger):
         state = {"at": now, "power_w": self.amps * 3 * VOLTS, "currents_a": [self.amps] * 3, "import_wh": self.wh}
         plug = {"plugged": bool(self.stay), "plugged_at": self.stay and self.stay.plugged_at}
         self.link.send(f"{self._topic}/state", state | plug)
+
+    def state_departure(self, departure):
+        self.link.send(f"{self._topic}/needs", {"at": self._now(), "departure": departure}, retain=True)
 
     def _hear(self, _topic, payload):
         command, now = json.loads(payload), self._now()

@@ -58,6 +58,12 @@ def wish(car, wanted, in_force, entries, confirmed, sent):
         yield f"wish: {car} has {entries} entries after {confirmed} confirmed of {sent} sent"
 
 
+def offer(stated, in_force):
+    """A car's later departure loses to the resident's, and must be kept as an offer."""
+    if (offered := (in_force["offer"] or {}).get("departure")) != stated:
+        yield f"wish: the car stated {stated}, and the offer is {offered}"
+
+
 def sessions(stays, known, stored, vague):
     """`known` are those of earlier rounds. A time within `vague`, from one moment to another, cannot be known."""
     energies = {one["id"]: one["energy_kwh"] for one in stored}

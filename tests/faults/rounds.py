@@ -17,6 +17,7 @@ CAPACITY_KWH, KWH_PER_KM = 1, 0.01  # so that a kilometre takes three to ten sec
 SITE = site_file(2 * REPORT_S, CAPACITY_KWH, 100 * KWH_PER_KM)
 KM_PER_S = 0.12  # for each car, so that they still charge when the fault ends
 STAY_S = 100  # from the plug-in to the departure, beside the fault's own time
+SPEAKER, HOUR = "estate", timedelta(hours=1)  # the car that states a departure of its own, this much later
 SETTLE_S = 15  # for a charge to begin, or a session to be stored
 
 
@@ -91,13 +92,17 @@ class _Round:
 
         departure = self._house.now().replace(microsecond=0) + timedelta(seconds=round(STAY_S + self._busy_s))
         self._come_home(departure, [car for car in CARS if not (car == mover and move == self._arrive)])
-        blind, vague = self._strike(partial(self._want_more, wisher), move and partial(move, mover))
+        # A time that a car states under a wrong clock cannot be placed.
+        speaks = not (move and mover == SPEAKER) and "clock" not in self._fault.name
+        speak = partial(self._house.chargers[SPEAKER].state_departure, departure + HOUR) if speaks else None
+        blind, vague = self._strike(partial(self._want_more, wisher), move and partial(move, mover), speak)
         self._try_the_limiter(last_wisher)
         for car in CARS:
             in_force = residents.insist("GET", f"vehicles/{car}/request")
             entries = (residents.targets_entered(car) - entered[car]).total()
             counts = entries, residents.confirmed[car], residents.sent[car]
             outcome.complaints += judge.wish(car, residents.wanted[car], in_force, *counts)
+            outcome.complaints += judge.offer(_text(departure + HOUR), in_force) if speaks and car == SPEAKER else ()
         self._drive_off(departure)
         self._check_sessions(vague)
 
@@ -113,7 +118,7 @@ class _Round:
             self._levels_km[car] = km = round(self._random.uniform(10, 30), 1)
             self._residents.insist("PUT", f"vehicles/{car}/state", json={"range_km": km})
             target_km = round(km + self._random.uniform(1, 2) + KM_PER_S * self._busy_s, 1)
-            self._residents.wish(car, departure=f"{departure:%Y-%m-%dT%H:%M:%SZ}", target_range_km=target_km)
+            self._residents.wish(car, departure=_text(departure), target_range_km=target_km)
         for car in cars:
             self._plug(car)
         assert within(2 * SETTLE_S, self._charging_hard), "the charge did not begin"
@@ -131,7 +136,7 @@ class _Round:
         wanting = [self._house.chargers[car] for car in here if not self._is_ready(car)]
         return self._total_a() > FUSE_A - LEAST_A or all(one.amps for one in wanting)
 
-    def _strike(self, wish, move):
+    def _strike(self, wish, *others):
         """Returns when control was blind, if ever, and when times could not be known."""
         fault, random, outcome, commands = self._fault, self._random, self.outcome, self._product.commands
         del commands[:-1]
@@ -139,7 +144,7 @@ class _Round:
         with ThreadPoolExecutor(1) as phone:
             wishes = []
             rise = partial(self._load, random.uniform(MOST_LOAD_A - 2, MOST_LOAD_A))
-            events = filter(None, [rise, move, lambda: wishes.append(phone.submit(wish))])
+            events = filter(None, [rise, *others, lambda: wishes.append(phone.submit(wish))])
             timed = sorted(((random.uniform(0, outcome.seconds), one) for one in events), key=lambda one: one[0])
             start, started_at = time.monotonic(), self._house.now()
             with fault.strike(random):
@@ -239,6 +244,10 @@ class _Round:
     def _note(self, text):
         amps = ", ".join(f"{car} {charger.amps:g} A" for car, charger in self._house.chargers.items())
         self.outcome.story.append(f"{self._house.now():%H:%M:%S.%f}"[:10] + f" {text} ({amps})")
+
+
+def _text(at):
+    return f"{at:%Y-%m-%dT%H:%M:%SZ}"
 
 
 def within(seconds, condition, every_s=0.25):

@@ -51,6 +51,11 @@ def test_a_wish_that_is_lost_or_doubled(km, entries, holds):
     assert any(complaints) != holds
 
 
+def test_a_cars_word_that_is_lost():
+    assert not any(judge.offer("noon", {"offer": {"departure": "noon"}}))
+    assert any(judge.offer("noon", {"offer": None}))
+
+
 def session(key=2, **changes):
     times = {"plugged_at": NOON.isoformat(), "unplugged_at": (NOON + timedelta(minutes=1)).isoformat()}
     return {"id": key, "vehicle": "van", "energy_kwh": 0.04} | times | changes

@@ -1,0 +1,59 @@
+"""What the panel hears while its database is away is stored once that is back."""
+
+from contextlib import contextmanager
+from datetime import timedelta
+
+import pytest
+from django.db import OperationalError, connection
+from django.utils import timezone
+
+from ems.slots import HOUR
+from panel.charging.models import Stay
+from panel.history.models import QuarterHour
+from panel.live.link import link
+
+pytestmark = pytest.mark.usefixtures("clock")
+
+
+@contextmanager
+def outage():
+    def fail(execute, sql, *others):
+        if "sites_site" in sql.partition(" WHERE")[0] or "SAVEPOINT" in sql:  # the test's own look-up and transaction
+            return execute(sql, *others)
+        raise OperationalError("the connection is lost")
+
+    with pytest.raises(OperationalError), connection.execute_wrapper(fail):
+        yield
+
+
+def test_a_plug_in_a_cars_word_and_a_limit_are_not_lost(site, hear, clock):
+    live, now = link.live(site), timezone.now()
+    hear("device/wallbox/state", plugged=False)
+    with outage():
+        hear("device/wallbox/state", plugged=True, plugged_at=now)
+    with outage():
+        hear("device/wallbox/needs", departure=now + 5 * HOUR)
+    with outage():
+        hear("limits/operator", limits=[{"start": now, "end": now + HOUR, "kw": 3, "hard": True}])
+    clock.shift(timedelta(seconds=10))
+    hear("device/wallbox/state", plugged=True, plugged_at=now)
+    live.tick(timezone.now())
+    site.refresh_from_db()
+    assert Stay.objects.get().plugged_at == now
+    assert live.resolutions["car"].request.departure == now + 5 * HOUR
+    assert [limit.kw for limit in link.live(site).snapshot.signals.limits] == [3]
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_commit_that_fails_costs_no_history(site, hear, clock, monkeypatch):
+    def full():
+        raise OperationalError("database or disk is full")
+
+    for wh in (1000, 1100):
+        hear("device/wallbox/state", plugged=False, import_wh=wh)
+        clock.shift(timedelta(minutes=1))
+    with monkeypatch.context() as patch, pytest.raises(OperationalError):
+        patch.setattr(connection, "commit", full)
+        hear("device/wallbox/state", plugged=True, import_wh=1100)
+    hear("device/wallbox/state", plugged=True, import_wh=1100)
+    assert QuarterHour.objects.get().import_wh == pytest.approx(100)
