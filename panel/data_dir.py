@@ -51,6 +51,7 @@ class DataDir:
         """For `serve`, and for what must not run beside it. Raises `BlockingIOError` while another has it."""
         with (self.path / ".serve.lock").open("a") as file:
             fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+            os.set_inheritable(file.fileno(), True)  # `serve` goes on as another program
             yield
 
     @contextmanager
@@ -62,6 +63,7 @@ class DataDir:
                     fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 except BlockingIOError:
                     continue
+                os.set_inheritable(file.fileno(), True)
                 yield number
                 return
 

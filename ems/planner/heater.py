@@ -24,6 +24,7 @@ class HeaterPart:
         self.final_kwh = min(heater.final_kwh, heater.store_capacity_kwh)
         self.running_cost = heater.running_cost_per_hour * site.hours
         self.short_price = HEAT_SHORT * site.dearest
+        self._cheapest: dict[bytes, Floats] = {}  # by the slots' costs: a search often meets the same ones again
         self.columns = model.columns(count, self.running_cost, 0, 1)
         kw = np.full(count, float(heater.electric_kw))
         site.flows.append(Flow(self.id, 1 if kw[0] >= 0 else -1, site.slots, self.columns, kw, np.abs(kw), None))
@@ -78,7 +79,10 @@ class HeaterPart:
         return curve.cost(self.site.slots, np.array([[self.heater.electric_kw]]))[:, 0] + self.running_cost
 
     def cheapest(self, curve: Curve) -> Floats:
-        return self._runs(self._on_cost(curve), self.heater.final_value_per_kwh)
+        cost = self._on_cost(curve)
+        if (key := cost.tobytes()) not in self._cheapest:
+            self._cheapest[key] = self._runs(cost, self.heater.final_value_per_kwh)
+        return self._cheapest[key].copy()
 
     def proposals(self, curve: Curve, now: Floats, least_gain: float = 10 * TIE) -> list[tuple[slice, Floats]]:
         """The cheapest runs on `curve`, cut into stretches that can each replace the same stretch of `now`."""

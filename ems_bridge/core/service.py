@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
+from ems.site import Battery, Heater, Inverter
 from ems.snapshot import Snapshot
 from ems.value import Value
 from ems_bridge.address import Address
@@ -22,7 +23,7 @@ from ems_bridge.team import BEAT_S
 from ems_bridge.watch import Kept
 
 TICK_S, LONGEST_TICK_S = 1.0, 5.0  # from a site's cycle to its next, if it hears nothing
-TICKS_A_SECOND = 100  # of all sites together
+TICKS_A_SECOND = 50  # of all sites together
 BATCH_S = 0.05  # under a flood of messages, control still runs this often
 LONGEST_REST_S = 0.4  # between the cycles of a large site, which would else take a whole processor
 INPUTS = (Topic.SIGNALS, Topic.REQUEST, Topic.BOOKING, Topic.VEHICLE_STATE, Topic.NEEDS, Topic.ASK, Topic.TRIAL)
@@ -55,7 +56,8 @@ class Core:
                 self._take(slug)
         self._connection.start()
         while not self._stopping:
-            self._work_for(0 if self._to_take else min(BEAT_S, self._until_due_s()))
+            longest_s = TICK_S if self._membership.alone else BEAT_S
+            self._work_for(0 if self._to_take else min(longest_s, self._until_due_s()))
             self._connection.keep_in_touch(self._share_out)
             until = time.monotonic() + BATCH_S
             while self._to_take and time.monotonic() < until:
@@ -144,7 +146,10 @@ class Core:
             site.plan = site.plan or message.value  # the last core's serves until there is a new one
         elif site:
             site.receive(message, now)
-            self._call_for(slug, time.monotonic())
+            # Among hundreds of sites, only what can bear on a fuse is worth a cycle of its own.
+            device = site.snapshot.site.device(message.item) if message.topic is Topic.STATE else None
+            waits = isinstance(device, Inverter | Battery | Heater)
+            self._call_for(slug, time.monotonic() + (self._tick_s - TICK_S if waits else 0))
 
     def _configure(self, slug: str, message: Message, now: datetime) -> None:
         config = message.value
@@ -176,6 +181,10 @@ class Core:
             self._due[slug] = at_s
             heapq.heappush(self._agenda, (at_s, slug))
 
+    @property
+    def _tick_s(self) -> float:
+        return min(LONGEST_TICK_S, max(TICK_S, len(self._sites) / TICKS_A_SECOND))
+
     def _until_due_s(self) -> float:
         return self._agenda[0][0] - time.monotonic() if self._agenda else TICK_S
 
@@ -186,8 +195,7 @@ class Core:
             if self._due.get(slug) == at_s:
                 del self._due[slug]
                 guarded(self._cycle, slug)
-                tick_s = min(LONGEST_TICK_S, max(TICK_S, len(self._sites) / TICKS_A_SECOND))
-                self._call_for(slug, time.monotonic() + tick_s)
+                self._call_for(slug, time.monotonic() + self._tick_s)
         if not self._sites:
             self._agenda.clear()
 

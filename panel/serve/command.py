@@ -5,24 +5,21 @@ import os
 import socket
 import ssl
 import subprocess
-import sys
 import tempfile
-import time
 from argparse import Namespace
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from http.client import HTTPConnection, HTTPException
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
-from ems_bridge import logs
 from ems_bridge.ocpp.options import TLS_VARIABLE
 from panel.cli.input import UsageError
 from panel.data_dir import ENVIRONMENT_VARIABLE, DataDir
 from panel.serve import parts, ports
 from panel.serve.https import server_context
 from panel.serve.parts import ANYWHERE
-from panel.serve.supervisor import supervise
+from panel.serve.running import Running
 
 
 def add_commands(commands: Any) -> None:
@@ -48,7 +45,7 @@ def add_commands(commands: Any) -> None:
     demo.add_argument("--prices", metavar="FILE", help="replay this day-ahead price file from today on")
 
 
-def run(arguments: Namespace) -> int:
+def run(arguments: Namespace) -> NoReturn:
     with ExitStack() as stack:
         data = arguments.data
         if arguments.demo:
@@ -64,9 +61,14 @@ def run(arguments: Namespace) -> int:
         _tell_parts(arguments, data)
         # The others need no database, so they start while it is down.
         prepared = _prepare(arguments) if {"web", "worker", "schedule"} & set(kinds) else {}
-        logs.set_up("serve")
-        running = list(parts.parts(arguments, kinds, data, prepared, stack))
-        return supervise(running, partial(_announce, arguments, kinds, prepared.get("code")))
+        web = ANYWHERE.get(arguments.host, arguments.host), arguments.port
+        Running(
+            parts=list(parts.parts(arguments, kinds, data, prepared, stack)),
+            greeting="\n".join(_greeting(arguments, kinds, prepared.get("code"))),
+            web=web if "web" in kinds else None,
+            whole=not arguments.only,
+            temporary="" if data is arguments.data else str(data.path),
+        ).take_over()
 
 
 def _tell_parts(arguments: Namespace, data: DataDir) -> None:
@@ -105,37 +107,22 @@ def _ocpp_context(certificate: Path, key: Path | None) -> ssl.SSLContext:
     return tls(certificate, key)
 
 
-def _announce(arguments: Namespace, kinds: list[str], code: str | None) -> None:
+def _greeting(arguments: Namespace, kinds: list[str], code: str | None) -> Iterator[str]:
     if "web" not in kinds:
-        print("Energy Panel is running:", ", ".join(kinds), flush=True)
+        yield f"Energy Panel is running: {', '.join(kinds)}"
         return
-    host = ANYWHERE.get(arguments.host, arguments.host)
-    while _health(host, arguments.port) not in ((200, 503) if arguments.only else (200,)):
-        time.sleep(0.1)
-    names = (
-        ["localhost", socket.gethostname()] if arguments.host in ANYWHERE else [f"[{host}]" if ":" in host else host]
-    )
-    print("Energy Panel is running at", " and ".join(f"http://{name}:{arguments.port}/" for name in names))
+    host = arguments.host
+    names = ["localhost", socket.gethostname()] if host in ANYWHERE else [f"[{host}]" if ":" in host else host]
+    yield f"Energy Panel is running at {' and '.join(f'http://{name}:{arguments.port}/' for name in names)}"
     if arguments.https_port:
-        print(f"HTTPS, for installing it on a phone, is on port {arguments.https_port}.")
+        yield f"HTTPS, for installing it on a phone, is on port {arguments.https_port}."
     elif not arguments.demo:
-        print(f"There is no HTTPS, since port {ports.HTTPS_PORT} is in use. Choose one with --https-port.")
+        yield f"There is no HTTPS, since port {ports.HTTPS_PORT} is in use. Choose one with --https-port."
     doors = {"MQTT": "broker" in kinds and arguments.mqtt_port, "OCPP": "ocpp" in kinds and arguments.ocpp_port}
     if open_doors := [f"{name} port {port}" for name, port in doors.items() if port]:
-        print(f"Devices connect to {' and '.join(open_doors)}.", end=" ")
-    print(f"MQTT over TLS is on port {arguments.mqtts_port}. " if arguments.mqtts_port else "", end="")
-    print("Press Ctrl-C to stop.")
+        yield f"Devices connect to {' and '.join(open_doors)}."
+    if arguments.mqtts_port:
+        yield f"MQTT over TLS is on port {arguments.mqtts_port}."
+    yield "Press Ctrl-C to stop."
     if code:
-        print(f"Open it to create the owner. The set-up code is {code}")
-    sys.stdout.flush()
-
-
-def _health(host: str, port: int) -> int | None:
-    connection = HTTPConnection(host, port, timeout=2)
-    try:
-        connection.request("GET", "/healthz", headers={"Host": "localhost"})
-        return connection.getresponse().status
-    except (OSError, HTTPException):
-        return None
-    finally:
-        connection.close()
+        yield f"Open it to create the owner. The set-up code is {code}"
