@@ -2,9 +2,11 @@
 
 import threading
 import time
+from datetime import UTC, datetime
 from typing import Any
 
 from celery.beat import EmbeddedService
+from celery.schedules import schedule as every
 from django.conf import settings
 from django.db import connection as database
 from django.utils.module_loading import import_string
@@ -42,8 +44,14 @@ def schedule() -> Any:
     """A thread to start. Each scheduled task also runs once now, since the schedule does not outlive its process."""
     app.loader.import_default_modules()
     for entry in app.conf.beat_schedule.values():
+        entry["schedule"] = every(entry["schedule"], nowfun=steady_now, app=app)
         app.tasks[entry["task"]].apply_async(**entry["options"])
     return EmbeddedService(app, thread=True, max_interval=30, scheduler_cls="celery.beat:Scheduler")
+
+
+def steady_now() -> datetime:
+    """By the wall clock, nothing would be due for as long as that is set back."""
+    return datetime.fromtimestamp(time.monotonic(), UTC)
 
 
 def start_site_tasks() -> None:
