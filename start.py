@@ -18,7 +18,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 BIN = ROOT / ".venv" / "bin"
-MOSQUITTO = ROOT / ".venv" / "mosquitto"
+UNPACKED = Path("/usr/local/lib/energy-panel-tests")  # PostgreSQL runs as `nobody`, who may not reach the checkout
+SERVERS = {
+    "usr/sbin/mosquitto": ["mosquitto"],
+    "usr/lib/postgresql/*/bin/initdb": ["^postgresql-[0-9]+$"],
+    "usr/bin/redis-server": ["redis-server", "redis-tools"],
+    "usr/sbin/nginx": ["nginx"],
+    "usr/lib/*/faketime/libfaketimeMT.so.1": ["libfaketime"],
+}
 
 
 def main(arguments: list[str]) -> None:
@@ -31,7 +38,7 @@ def main(arguments: list[str]) -> None:
     install(testing)
     if testing:
         install_chromium()
-        install_mosquitto()
+        install_servers()
         install_ocpp_peer()
     if command == "test":
         os.chdir(ROOT)
@@ -68,17 +75,19 @@ def install_chromium() -> None:
         sys.exit("The tests need Chromium. Install it, or name its program in ENERGY_PANEL_CHROMIUM.")
 
 
-def install_mosquitto() -> None:
-    """Debian's package is unpacked into .venv, since installing it would start a service. Tests skip without it."""
-    if MOSQUITTO.exists() or shutil.which("mosquitto") or Path("/usr/sbin/mosquitto").exists() or not has_apt():
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.chown(folder, "_apt")  # apt downloads as this user
-        if run("apt-get", "download", "-qq", "mosquitto", cwd=folder):
-            package = next(Path(folder).glob("*.deb"))
-            needs = subprocess.check_output(["dpkg-deb", "--field", package, "Depends"], text=True).strip()
-            if run("apt-get", "satisfy", "-y", "-qq", "--no-install-recommends", needs):
-                run("dpkg-deb", "--extract", package, MOSQUITTO)
+def install_servers() -> None:
+    """Debian's packages are only unpacked, since installing them would start services. Tests skip without them."""
+    for wanted, packages in SERVERS.items():
+        if any(next(root.glob(wanted), None) for root in (Path("/"), UNPACKED)) or not has_apt():
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            shutil.chown(folder, "_apt")  # apt downloads as this user
+            run("apt-get", "download", "-qq", *packages, cwd=folder)
+            for package in Path(folder).glob("*.deb"):
+                needs = subprocess.check_output(["dpkg-deb", "--field", package, "Depends"], text=True).split(",")
+                libraries = [one.strip() for one in needs if one.strip().startswith("lib")]
+                if run("apt-get", "satisfy", "-y", "-qq", "--no-install-recommends", *libraries):
+                    run("dpkg-deb", "--extract", package, UNPACKED)
 
 
 def install_ocpp_peer() -> None:

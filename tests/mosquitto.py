@@ -1,28 +1,21 @@
 """A real Mosquitto on loopback, which logs each subscription to a topic so that tests can wait for it."""
 
 import getpass
-import shutil
 import subprocess
 from contextlib import contextmanager
-from pathlib import Path
-
-import pytest
 
 from tests.mqtt import HOST, free_port, is_listening, wait_until
+from tests.servers import program
 
-UNPACKED = Path(__file__).resolve().parents[1] / ".venv/mosquitto/usr/sbin"
-PROGRAM = shutil.which("mosquitto") or shutil.which("mosquitto", path=f"{UNPACKED}:/usr/sbin:/usr/local/sbin")
 SUBSCRIPTIONS = "$SYS/broker/log/M/subscribe"
 
 
 @contextmanager
 def mosquitto(folder, *settings, port=None):
-    if PROGRAM is None:
-        pytest.skip("no Mosquitto: install it, or run `python3 start.py install` as root on Debian")
     port, config = port or free_port(), folder / "mosquitto.conf"
     lines = [f"user {getpass.getuser()}", "log_dest topic", "log_type subscribe", "set_tcp_nodelay true"]
     config.write_text("\n".join([*lines, f"listener {port} {HOST}", *(settings or ["allow_anonymous true"]), ""]))
-    process = subprocess.Popen([PROGRAM, "-c", config])
+    process = subprocess.Popen([program("mosquitto"), "-c", config])
     try:
         wait_until(lambda: process.poll() is not None or is_listening(port))
         assert process.poll() is None

@@ -11,9 +11,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from start import UNPACKED
 from tests.mqtt import HOST, free_port, is_listening, wait_until
-
-UNPACKED = Path(__file__).resolve().parents[1] / ".venv/debian"  # by `start.py`
 
 
 def program(name):

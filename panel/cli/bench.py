@@ -41,13 +41,13 @@ def run(arguments: Namespace) -> int:
 
 
 def _live(arguments: Namespace) -> Iterator["Bench"]:
-    from ems_bridge.address import Address
     from ems_bridge.bench import BenchError, live_bench
+    from panel.serve.parts import panel_address
 
     if not arguments.site:
         raise UsageError("name the charger's site with --site")
     try:
-        address = Address("127.0.0.1", arguments.mqtt_port, "panel", arguments.data.mqtt_secret("panel"))
+        address = panel_address(arguments.data, arguments.mqtt_port)
         yield from live_bench(address, arguments.site, arguments.charger)
     except FileNotFoundError:
         raise UsageError(f"there is no installation in {arguments.data.path}; check --data") from None

@@ -1,6 +1,7 @@
 """`mosquitto-logins`."""
 
 import json
+import os
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 from ems_bridge.files import replace_file
 from panel.cli.input import UsageError
 from panel.cli.start import start_django
+from panel.serve.parts import outside_broker
 
 
 def add_commands(commands: Any) -> None:
@@ -19,14 +21,12 @@ def add_commands(commands: Any) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    address = outside_broker()
+    os.environ.pop("MQTT_URL", None)  # it is stopped, so there is no point in telling it of changes
     start_django(arguments.data)
     from panel.accounts.mqtt_logins import stored_logins
-    from panel.cluster import broker, mosquitto
+    from panel.cluster import mosquitto
 
-    try:
-        address = broker.address()
-    except ValueError as error:
-        raise UsageError(f"MQTT_URL cannot be read: {error}") from None
     if address is None or not (address.username and address.password):
         raise UsageError("set MQTT_URL to mqtt://USER:PASSWORD@HOST:PORT. That user becomes Mosquitto's admin")
     content, left_out = mosquitto.whole_file(stored_logins(), address)

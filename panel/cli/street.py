@@ -16,9 +16,9 @@ from ems.street.paced import Paced
 from ems.street.report import Collapse, Outcome
 from ems.street.run import run_street
 from ems.street.street import Street
-from ems_bridge.address import Address
 from ems_bridge.street import JoinError, paced_run
 from panel.cli.input import UsageError
+from panel.serve.parts import panel_address
 
 MAX_JOBS = 256
 
@@ -57,7 +57,7 @@ def _join(street: Street, arguments: Namespace) -> None:
     if arguments.compare is not None or arguments.json or arguments.csv or arguments.html:
         raise UsageError("--join prints a line a minute, and takes none of --compare, --json, --csv and --html")
     try:
-        address = Address("127.0.0.1", arguments.mqtt_port, "panel", arguments.data.mqtt_secret("panel"))
+        address = panel_address(arguments.data, arguments.mqtt_port)
     except FileNotFoundError:
         raise UsageError(f"there is no installation in {arguments.data.path}; check --data") from None
     zone = street.homes[0].site.zone

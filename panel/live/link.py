@@ -26,7 +26,7 @@ from ems_bridge.contract import OWN, Answer, Ask, Message, Topic
 from panel.cluster.holds import Holds, NotHeld
 from panel.live.refusals import Refusals
 from panel.live.register import Moved, Register
-from panel.live.site import LiveSite
+from panel.live.site import WORDS, LiveSite
 from panel.price_services import mqtt as price_topics
 from panel.sites.models import Site
 
@@ -38,8 +38,6 @@ MAX_BACKLOG = 20_000  # readings beyond this are dropped; counters make up for t
 HELD_BACK, HELD_BACK_S = 200, 600  # of a site's words, in case we come to hold it
 NEWS = (Topic.STATUS, Topic.PLAN, Topic.ACTIVITY, Topic.STATE, Topic.ACK, Topic.ANSWER, Topic.TROUBLE, Topic.COMMAND)
 NEWS_TOPICS = dict.fromkeys((*NEWS, Topic.RAW, Topic.SEEN, Topic.SHOWN, Topic.VERDICT), 0)
-# The session outlives a restart of the panel, so the broker keeps what came at QoS 1: a car's words are not lost.
-WORDS = (Topic.VEHICLE_STATE, Topic.NEEDS, Topic.SIGNED, Topic.LIMITS, Topic.DISPATCH)
 log = logging.getLogger(__name__)
 
 
@@ -89,6 +87,7 @@ class Link:
         """With `holds`, it follows only its share of the sites."""
         self._register.holds = holds
         topics = {} if holds else {topic.of(): qos for topic, qos in NEWS_TOPICS.items()}
+        # The session outlives a restart of the panel, so the broker keeps what came at QoS 1: no word is lost.
         topics |= {Topic.REFUSED.of(OWN): 0} | {topic.of(): 1 for topic in WORDS}
         on_connect = partial(self._jobs.put, self._republish_all)
         self._connection = Connection(address, "panel", topics, on_connect, self._queue, persistent=True)

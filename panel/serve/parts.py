@@ -26,13 +26,22 @@ def separate() -> bool:
     return all(map(os.environ.get, SERVERS))
 
 
+def outside_broker() -> Address | None:
+    try:
+        return Address.parse(url) if (url := os.environ.get("MQTT_URL")) else None
+    except ValueError as error:
+        raise UsageError(f"MQTT_URL cannot be read: {error}") from None
+
+
+def panel_address(data: DataDir, mqtt_port: int) -> Address:
+    """For a command that joins a running installation."""
+    return outside_broker() or Address("127.0.0.1", mqtt_port, "panel", data.mqtt_secret("panel"))
+
+
 def kinds_to_run(arguments: Namespace) -> list[str]:
     if arguments.only and not separate():
         raise UsageError(f"--only needs {', '.join(SERVERS)} in the environment")
-    try:
-        outside = os.environ.get("MQTT_URL") and Address.parse(os.environ["MQTT_URL"])
-    except ValueError as error:
-        raise UsageError(f"MQTT_URL cannot be read: {error}") from None
+    outside = outside_broker()
     # Otherwise Celery runs inside the web process.
     return list(arguments.only or KINDS) if separate() else [*([] if outside else ["broker"]), *KINDS[:4]]
 
@@ -51,7 +60,7 @@ def parts(
 ) -> Iterator[Part]:
     """`stack` keeps each one's number taken."""
     own = Address(ANYWHERE.get(arguments.host, arguments.host), arguments.mqtt_port, "", "")
-    outside = Address.parse(url) if (url := os.environ.get("MQTT_URL")) else None
+    outside = outside_broker()
     for kind in names:
         number = stack.enter_context(data.number(kind)) if separate() else 1
         environment = {"ENERGY_PANEL_DEMO_SITE": SLUG if arguments.demo else ""}
@@ -63,7 +72,7 @@ def parts(
         part = Part(kind if number == 1 else f"{kind} {number}", _argv(kind, number, arguments, data), environment)
         yield replace(part, grace_s=HANDOVER_S + 1) if separate() else part
     if arguments.demo:
-        house = replace(outside or own, username=f"{HOUSE_LOGIN}@{SLUG}", password=prepared["secret"])
+        house = replace(own, username=f"{HOUSE_LOGIN}@{SLUG}", password=prepared["secret"])
         yield Part("demo house", python("ems_bridge.demo", SLUG), house.as_environment())
     if arguments.demo and not os.environ.get(NO_PAST_VARIABLE):
         yield Part("demo past", python("panel.demo"), errand=True)
