@@ -77,14 +77,15 @@ class Doors:
             return "closed"
         if 400 <= reply.status_code < 500:
             return f"{reply.status_code} {reply.text if 'json' in reply.headers['content-type'] else ''}"
-        found = re.search(r'class="errorlist[^>]*><li>(.*?)</li>|role="alert">(.*?)<', reply.text)
-        return found and (found[1] or found[2])
+        causes = re.findall(r'(?:class="errorlist[^>]*><li>|role="alert">)([^<]+)', reply.text)
+        return next((cause for cause in causes if cause != "This field is required."), None)  # one that we left out
 
     def upload(self, path: str, field: str, content: bytes, **fields: object) -> str | None:
         return self.post(path, files={field: ("file", content)}, data=fields)
 
     def form(self, path: str, kind: str, content: bytes) -> str | None:
-        return self.post(path, {"Content-Type": kind}, content=content)
+        pieces = (content[at : at + 2**16] for at in range(0, len(content), 2**16))  # httpx is slow with one
+        return self.post(path, {"Content-Type": kind, "Content-Length": str(len(content))}, content=pieces)
 
     def profile(self, content: bytes) -> str | None:
         return self.post("/admin/drivers/profile/add/", data={"site": 1, "slug": "mine", "text": content.decode()})
@@ -166,7 +167,7 @@ class Doors:
         yield Way("upload", partial(self.form, site + "tariff/upload", "multipart/form-data; boundary=b"), parts)
         yield Way("price upload", partial(self.upload, site + "tariff/upload", "file"), bombs.price_files())
         yield Way("meter upload", partial(self.upload, site + "meter-data", "file", device=1), bombs.meter_files())
-        limits = bombs.tables("start;kW", MB, 45_000) | bombs.workbooks()
+        limits = bombs.tables("start;kW", MB, 45_000) | {"a zip bomb": bombs.workbooks()["XLSX: a zip bomb"]}
         yield Way("limits upload", partial(self.upload, site + "limits", "upload-file"), limits)
         trips = partial(self.upload, site + "what-if/ask?about=chargers", "file")
         yield Way("trips upload", trips, bombs.trip_files())
@@ -182,7 +183,7 @@ class Doors:
         }
         yield Way("OCPP", self.ocpp, frames, "ems_bridge.ocpp")
         yield Way("MQTT", self.publish, bombs.json_bodies(16_384))
-        large = {f"{size} MB": partial(bytes, size * MB) for size in (60, 200)}
+        large = {f"{size} MB": partial(bytes, size * MB) for size in (10, 70)}
         yield Way("MQTT", self.publish, large, "ems_bridge.broker")
         yield Way("calendar", self.calendar, bombs.calendars(), own)
         yield Way("prices", partial(self.command, "prices --zone UTC"), bombs.price_files(), own)

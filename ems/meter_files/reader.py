@@ -31,9 +31,13 @@ def read_meter(data: bytes, name: str, options: Options) -> MeterFile:
             )
         return _quarter_hours(_distinct(read_table(data, options)), options)
     except Fault as fault:
-        cause = _PRICE.sub(lambda m: m[1] or ("table" if " " in m[2] else "value") + m[3], str(fault))
-        cause = cause.replace("CSV, XLSX, XML or JSON", "CSV or XLSX")
-        raise MeterFileError(f"{place(name, fault.line)}: {cause}") from None
+        raise MeterFileError(describe(fault, name)) from None
+
+
+def describe(fault: Fault, name: str) -> str:
+    """For a table that holds no prices."""
+    cause = _PRICE.sub(lambda m: m[1] or ("table" if " " in m[2] else "value") + m[3], str(fault))
+    return f"{place(name, fault.line)}: {cause.replace('CSV, XLSX, XML or JSON', 'CSV or XLSX')}"
 
 
 def _distinct(table: Table) -> Table:

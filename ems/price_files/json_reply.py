@@ -20,6 +20,7 @@ _SERVICES = {
     "errors": tibber,
     "data": tibber,
 }
+_Top = msgspec.defstruct("_Top", [(key, msgspec.Raw, msgspec.Raw()) for key in _SERVICES])  # other keys cost nothing
 
 
 def read(data: bytes, options: Options) -> PriceFile:
@@ -47,7 +48,7 @@ def read(data: bytes, options: Options) -> PriceFile:
 def _service(data: bytes) -> ModuleType:
     if re.match(rb"\s*\[", data):
         return panel
-    top = msgspec.json.decode(data, type=dict[str, msgspec.Raw])
+    top = {key: raw for key, raw in msgspec.structs.asdict(msgspec.json.decode(data, type=_Top)).items() if raw}
     if "data" in top and memoryview(top["data"])[:1] == b"[":
         return awattar
     for key, service in _SERVICES.items():

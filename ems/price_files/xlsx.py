@@ -25,7 +25,7 @@ def read(data: bytes, options: Options) -> PriceFile:
     import openpyxl  # only here, because it costs a fifth of a second and 15 MB
 
     with as_fault(), warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-        check_archive(data, MAX_LINES, MAX_ROWS + SAMPLE_ROWS)
+        check_archive(data, MAX_LINES, MAX_ROWS)
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         sheets = {sheet.title: sheet for sheet in book.worksheets if sheet.sheet_state == "visible"}
         titles = [title for title, sheet in sheets.items() if has_table(sheet)] or list(sheets)[:1]

@@ -47,9 +47,10 @@ def check_archive(data: bytes, most_lines: int, most_filled: int) -> None:
 
 def _count_rows(file: IO[bytes], most_lines: int, most_filled: int) -> None:
     """As programs write them. It is twenty times as quick as parsing."""
-    lines = filled = 0
+    lines, filled, tail = 0, 0, b""
     while chunk := file.read(CHUNK_BYTES):
-        lines, filled = lines + chunk.count(b"<row"), filled + chunk.count(b"</c></row>")
+        lines += (tail[-3:] + chunk).count(b"<row")
+        filled, tail = filled + (tail + chunk).count(b"</c></row>"), chunk[-9:]
         if lines > most_lines or filled > most_filled:
             raise too_many_lines(most_lines if lines > most_lines else most_filled)
 

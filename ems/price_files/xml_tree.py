@@ -30,7 +30,7 @@ class Element:
 
 
 def parse(data: bytes) -> Element:
-    if data.count(b"=") > MAX_ELEMENTS:  # attributes, which expat gathers before we see their element
+    if max(data.count(b"<") // 2, data.count(b"/>"), data.count(b"=")) > MAX_ELEMENTS:  # the last for attributes
         raise _too_many()
     parser = expat.ParserCreate("utf-8")  # overrides the declaration, which no longer holds
     parser.buffer_text = True

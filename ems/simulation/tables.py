@@ -66,16 +66,19 @@ def in_utc(at: datetime, zone: tzinfo) -> datetime:
 def _rows(content: bytes, name: str, kind: type[Row]) -> Iterator[tuple[int, Row]]:
     """Columns that `kind` does not have are ignored."""
     text = content.decode("utf-8-sig", errors="replace")
-    delimiter = ";" if ";" in text.partition("\n")[0] else ","
+    delimiter = next((sign for sign in ";\t" if sign in text.partition("\n")[0]), ",")
     reader = csv.DictReader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     fields = msgspec.structs.fields(kind)
     try:
+        reader.fieldnames = [heading.strip().lower() for heading in reader.fieldnames or ()]
         for field in fields:
-            if field.required and field.name not in (reader.fieldnames or ()):
+            if field.required and field.name not in reader.fieldnames:
                 raise ScenarioError(f'{name}: the first line names no column "{field.name}"')
         for row in reader:
             if None in row:
                 raise ScenarioError(f"{name}, line {reader.line_num}: there are more values than columns")
+            if not any(cell and cell.strip() for cell in row.values()):
+                continue
             given = (field for field in fields if field.required or row.get(field.name))
             values = {field.name: _cell(row[field.name], field) for field in given}
             yield reader.line_num, kind(**values)

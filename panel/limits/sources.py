@@ -12,8 +12,9 @@ from ems.meter_files import Options
 from ems.meter_files.columns import NoUnit
 from ems.meter_files.model import UNITS
 from ems.meter_files.periods import lengths_s
+from ems.meter_files.reader import describe
 from ems.meter_files.table import Table, read_table
-from ems.price_files.model import Fault, place
+from ems.price_files.model import Fault
 from ems.signals import Limit
 from panel.sites.models import Site
 from panel.tariffs.api import MAX_ENTRIES, LimitSerializer
@@ -66,7 +67,7 @@ def read_file(site: Site, data: bytes, name: str, *, hard: bool) -> list[Limit]:
         if not limits:
             raise Fault(_("it has no limit that lies ahead"))
     except Fault as fault:
-        raise BadLimits(f"{place(name, fault.line)}: {fault}") from None
+        raise BadLimits(describe(fault, name)) from None
     return limits
 
 

@@ -30,7 +30,7 @@ def read(rows: Callable[[], Iterator[Row]], options: Options, container: str, fi
     `filled` counts the lines with a digit, so that too long a table is refused without the seconds of reading it.
     """
     layout = find_layout(list(islice(rows(), SAMPLE_ROWS)), options.area)
-    if layout.area is None and layout.sequence is None and filled - (layout.first_line - 1) > MAX_ROWS:
+    if layout.area is None and layout.sequence is None and filled > MAX_ROWS:
         raise too_many_rows()
     return _Body(rows, layout, options).read(f"{layout.source} {container}".strip())
 
