@@ -2,6 +2,8 @@
 
 import logging
 import socket
+import time
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -17,6 +19,7 @@ from ems_bridge.membership import Membership
 from ems_bridge.team import Beat
 
 KEEPALIVE_S = 15
+FLOOD_READINGS, FLOOD_S = 2500, 30  # of one device. An OCPP charger's backlog is up to 2,000 at once.
 log = logging.getLogger(__name__)
 
 
@@ -50,6 +53,7 @@ class Connection:
     ) -> None:
         self._address, self._part, self._status_site = address, part, status_site
         self._on_connect, self._on_message = on_connect, on_message
+        self._counted_since, self._counts = time.monotonic(), Counter[str]()
         self._subscriptions, self._sites = dict(subscriptions), dict[str, Mapping[str, int]]()
         self.membership = Membership(part, address.member)
         self._will: tuple[str, bytes, int, bool] = Topic.STATUS.of(status_site, part), _status(False), 1, True
@@ -123,6 +127,8 @@ class Connection:
         self._on_connect()
 
     def _received(self, _client: paho.Client, _userdata: Any, received: paho.MQTTMessage) -> None:
+        if received.qos == 0 and (topic := received.topic).endswith("/state") and self._floods(topic):
+            return
         message = parse(received.topic, bytes(received.payload), retained=received.retain)
         if message is None:
             return
@@ -131,6 +137,13 @@ class Connection:
                 self.membership.hear(message.item, message.value)
         elif not (self._address.member and message.site == OWN and message.topic is Topic.STATUS):
             self._on_message(message)
+
+    def _floods(self, topic: str) -> bool:
+        """Mosquitto paces nobody, and one device's readings must not keep all others waiting."""
+        if time.monotonic() - self._counted_since >= FLOOD_S:
+            self._counted_since, self._counts = time.monotonic(), Counter()
+        self._counts[topic] += 1
+        return self._counts[topic] > FLOOD_READINGS
 
 
 def _status(online: bool) -> bytes:
