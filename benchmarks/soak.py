@@ -2,7 +2,7 @@
 
     python -m benchmarks.soak --days 30
 
-Their wall clock is stepped by five minutes as soon as they have answered the last step. Exits with 1 if a process
+Their wall clock is stepped by ten minutes as soon as they have answered the last step. Exits with 1 if a process
 grows, restarts or logs a traceback. docs/faults.md has the method.
 """
 
@@ -28,7 +28,7 @@ from tests.faults.installations import MODULES, Embedded
 from tests.faults.residents import Residents
 from tests.faults.rounds import within
 
-STEP_S, READINGS_A_STEP = 300, 3
+STEP_S, READINGS_A_STEP = 600, 4
 STEPS_A_DAY = 86_400 // STEP_S
 KWH_PER_KM = 0.18
 FLAT_MB_A_DAY = 0.1  # after the first third of the run, in which code is loaded and caches fill
@@ -82,7 +82,7 @@ class Month:
             self.residents.insist("PUT", f"vehicles/{car}/state", json={"range_km": km})
             charger.plug(car, km * KWH_PER_KM)
             self.wish(car, now + timedelta(hours=random.uniform(8, 14)), km + random.randint(40, 120))
-        elif charger.stay and random.random() < 0.01:
+        elif charger.stay and random.random() < 0.02:
             self.wish(car, self.wishes[car][0] + timedelta(minutes=30), min(300, self.wishes[car][1] + 5))
 
     def wish(self, car: str, departure: datetime, km: float) -> None:

@@ -46,7 +46,7 @@ def reported(level: Level | None, vehicle: Vehicle, state: VehicleState, now: da
     """Take a report from the car or a person, unless it is old news."""
     at, energy_kwh = min(state.at, now), _energy_kwh(vehicle, state)
     last = level.report if level else None
-    if level and last and (state == last or at < min(last.at, level.set_at)):
+    if level and last and (state == last or at < min(last.at, level.set_at) <= now):  # not if the clock was set back
         return level
     limit = state.limit_percent or (level.limit_percent if level else None)
     if level and energy_kwh is not None and not state.by_person:

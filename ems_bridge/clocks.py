@@ -40,6 +40,7 @@ def learn(clock: Clock | None, at: datetime, now: datetime) -> Clock:
 def correct_reading(clock: Clock, reading: Reading) -> tuple[Clock, Reading]:
     """A plug-in keeps the time that it was first given, so that a new offset does not look like a new plug-in."""
     at, plugged_at = _ours(clock, reading.at), None
+    in_order = not clock.doubts or (clock.sure_at is not None and at >= clock.sure_at)
     if reading.plugged_at and clock.plug and reading.plugged_at == clock.plug[0]:
         plugged_at = clock.plug[1]
     elif reading.plugged_at:
@@ -48,14 +49,17 @@ def correct_reading(clock: Clock, reading: Reading) -> tuple[Clock, Reading]:
             plugged_at = clock.plug[1]
         elif plugged_at < NEVER_SET and clock.sure_at:  # or its session would be lost in 1970
             plugged_at = clock.sure_at + timedelta(seconds=1)
-            clock = replace(clock, sure_at=plugged_at) if not clock.doubts else clock
-        if not clock.doubts:
+            clock = replace(clock, sure_at=plugged_at) if in_order else clock
+        if in_order:
             clock = replace(clock, plug=(reading.plugged_at, plugged_at))
-    clock = replace(clock, sure_at=at) if at >= NEVER_SET else clock
+    clock = replace(clock, sure_at=at) if in_order and at >= NEVER_SET else clock
     return clock, replace(reading, at=at, plugged_at=plugged_at)
 
 
 def correct_needs(clock: Clock, needs: Needs) -> Needs:
+    if clock.plug and clock.last_at and needs.at < clock.plug[0] <= clock.last_at:
+        # From before the plug-in, which an offset that has changed since must not undo.
+        clock = replace(clock, offset_s=(clock.plug[1] - clock.plug[0]).total_seconds())
     shift = timedelta(seconds=round(clock.offset_s))
     departure = needs.departure and (needs.departure + shift).astimezone(UTC)
     return replace(needs, at=_ours(clock, needs.at), departure=departure)

@@ -39,6 +39,7 @@ from panel.limits import sources
 from panel.limits.proof import Proof
 from panel.limits.signals import with_limits
 from panel.live import checkpoint
+from panel.live.clock_steps import ClockSteps
 from panel.live.follower import Follower
 from panel.sites.config import site_config
 from panel.sites.models import Site
@@ -76,6 +77,8 @@ class LiveSite:
         self._retained: dict[tuple[Topic, str], Any] = {}
         self._waiting: deque[tuple[Message, datetime]] = deque(maxlen=MOST_WAITING)
         self._saved_at = self._due_at = self._loaded_at = self._retried_at = timezone.now()
+        heard_at = max((tally.at for tally in self._recorder.tallies.values()), default=None)
+        self._clock_steps = ClockSteps(site.pk, heard_at, self._loaded_at)
         self._followers: list[Follower] = [import_string(name)(self) for name in settings.SITE_FOLLOWERS]
         self.reload()
 
@@ -138,6 +141,7 @@ class LiveSite:
 
     def tick(self, now: datetime) -> None:
         with self.lock:
+            self._clock_steps.follow(now)
             if now.date() != self._loaded_at.date():
                 self.reload()
             elif self.snapshot.signals and self.snapshot.signals.peaks and slot_start(now) > self._loaded_at:

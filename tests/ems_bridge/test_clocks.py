@@ -62,3 +62,21 @@ def test_a_plug_in_before_our_own_clock_is_set_follows_the_last_sure_reading_and
         hear(watch, ours, theirs, plugged_at=at(500))
         assert watch.snapshot.stays["wallbox"].plugged_at == at(1)
     assert watch.snapshot.readings["wallbox"].at == at(650)
+
+
+def test_a_plug_in_that_is_heard_through_a_backlog_stays_one():
+    watch = new_watch()
+    hear(watch, 0, 0)
+    for ours, theirs in [(20, 1), (21, 2), (22, 3), (23, 4), (24, 24)]:
+        hear(watch, ours, theirs, plugged_at=at(1))
+        assert watch.snapshot.stays["wallbox"].plugged_at == at(1)
+
+
+def test_what_a_car_stated_before_its_plug_in_stays_void_when_our_clock_jumps_ahead():
+    watch = new_watch()
+    for ours, theirs in [(0, 0), *((HOURS_3 + n, n) for n in (10, 20, 30))]:
+        hear(watch, ours, theirs, plugged_at=at(-100))
+    watch.take_needs(WALLBOX, Needs(at=at(-200), departure=at(3600)))
+    assert watch.snapshot.stated("wallbox") is None
+    watch.take_needs(WALLBOX, Needs(at=at(30), departure=at(3600)))
+    assert watch.snapshot.stated("wallbox").departure == at(HOURS_3 + 3600)

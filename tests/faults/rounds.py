@@ -16,7 +16,7 @@ from tests.faults.residents import Residents
 CAPACITY_KWH, KWH_PER_KM = 1, 0.01  # so that a kilometre takes three to ten seconds
 SITE = site_file(2 * REPORT_S, CAPACITY_KWH, 100 * KWH_PER_KM)
 KM_PER_S = 0.12  # for each car, so that they still charge when the fault ends
-STAY_S = 100  # from the plug-in to the departure, beside the fault's own time
+STAY_S = 120  # until the departure, beside the fault's own time and as long again for the energy that it may cost
 SPEAKER, HOUR = "estate", timedelta(hours=1)  # the car that states a departure of its own, this much later
 SETTLE_S = 15  # for a charge to begin, or a session to be stored
 
@@ -90,7 +90,7 @@ class _Round:
         residents.confirmed.clear()
         entered = {car: residents.targets_entered(car) for car in CARS}
 
-        departure = self._house.now().replace(microsecond=0) + timedelta(seconds=round(STAY_S + self._busy_s))
+        departure = self._house.now().replace(microsecond=0) + timedelta(seconds=round(STAY_S + 2.2 * self._busy_s))
         self._come_home(departure, [car for car in CARS if not (car == mover and move == self._arrive)])
         # A time that a car states under a wrong clock cannot be placed.
         speaks = not (move and mover == SPEAKER) and "clock" not in self._fault.name
