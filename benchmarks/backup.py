@@ -28,6 +28,7 @@ def measure(name: str, argv: list[str | Path], url: str = "") -> None:
     _pid, status, used = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{name} has failed.")
+    # The peak is never under this process's own, from which the child was forked.
     print(f"  {name}: {used.ru_utime + used.ru_stime:.1f} s of CPU, {used.ru_maxrss / 1024:.0f} MB", flush=True)
 
 

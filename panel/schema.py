@@ -8,7 +8,7 @@ from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
 from panel.upkeep import databases
-from panel.upkeep.backups import back_up_in_folder
+from panel.upkeep.backups import back_up_in_folder, left_to_operator
 from panel.upkeep.releases import is_older, migrations_of
 
 
@@ -32,7 +32,8 @@ def bring_up_to_date() -> None:
         elif is_older(executor):
             # An upgrade that keeps failing half way must not push out the backup from before its first try.
             begun = data.path / ".upgrading"
-            back_up_in_folder(data, "upgrade-again" if begun.exists() else "before-upgrade")
+            if not left_to_operator():
+                back_up_in_folder(data, "upgrade-again" if begun.exists() else "before-upgrade")
             begun.touch()
             call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
             begun.unlink()

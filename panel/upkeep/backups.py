@@ -3,6 +3,7 @@
 That is always an SQLite file, so any backup restores to either database.
 """
 
+import os
 import re
 import shutil
 import sqlite3
@@ -46,6 +47,11 @@ def back_up(data: DataDir, file: Path) -> None:
         raise BackupError(f"cannot write {file}: {error.strerror}") from None
     except (sqlite3.Error, db.Error, NewerData) as error:
         raise BackupError(f"cannot copy {databases.where()}: {databases.cause(error)}") from None
+
+
+def left_to_operator() -> bool:
+    """For a PostgreSQL that is too large to copy row by row each night."""
+    return bool(os.environ.get("ENERGY_PANEL_OWN_BACKUPS"))
 
 
 def back_up_in_folder(data: DataDir, kind: str) -> Path:

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from panel.locks import unless_running
 from panel.sites.models import Site
-from panel.upkeep.backups import BackupError, back_up_in_folder, newest_backup_at
+from panel.upkeep.backups import BackupError, back_up_in_folder, left_to_operator, newest_backup_at
 
 HOURS = (2, 3)  # two, since a clock change skips one
 APART = timedelta(hours=20)
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 @shared_task
 def back_up_nightly() -> None:
     with unless_running("nightly") as free:
-        if free and not settings.DEMO_SITE and _is_due():
+        if free and not (settings.DEMO_SITE or left_to_operator()) and _is_due():
             try:
                 back_up_in_folder(settings.DATA_DIR, "nightly")
             except BackupError as error:

@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from ems_bridge.logs import FORMAT_VARIABLE, FORMATS
 from panel.data_dir import DataDir
-from panel.upkeep.backups import newest_backup_at
+from panel.upkeep.backups import left_to_operator, newest_backup_at
 
 LEAST_FREE = 500e6
 STALE = timedelta(days=2)
@@ -66,7 +66,7 @@ def clock(installed_at: datetime) -> Iterator[str]:
 
 def backups(data: DataDir, installed_at: datetime) -> Iterator[str]:
     last = newest_backup_at(data)
-    if timezone.now() - (last or installed_at) > STALE:
+    if timezone.now() - (last or installed_at) > STALE and not left_to_operator():
         found = f"The last backup is from {last:%Y-%m-%d}" if last else "There is no backup"
         yield f"{found}. Leave serve running over night, and if that makes none, its log says why."
 

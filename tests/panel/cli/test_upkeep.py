@@ -106,6 +106,9 @@ def test_one_is_made_each_night_and_three_are_kept(site, settings, data, time_ma
     for hours in (*range(5 * 24), 7 * 24 + 10):  # the machine is off for two nights
         time_machine.move_to(datetime(2026, 3, 27, tzinfo=UTC) + timedelta(hours=hours), tick=False)
         back_up_nightly()
+    monkeypatch.setenv("ENERGY_PANEL_OWN_BACKUPS", "1")
+    time_machine.shift(timedelta(days=2))
+    back_up_nightly()
     days = ["27 02", "28 02", "29 03", "30 02", "31 02", "03 12"]
     assert [f"{at.astimezone(site.zone):%d %H}" for at in made] == days
     assert sorted(one.name[12:16] for one in data.backups.iterdir()) == ["0330", "0331", "0403"]
