@@ -90,7 +90,7 @@ def main() -> int:
     parser.add_argument("--faults", type=int, default=200, help="over all kinds")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--kind", choices=KINDS, action="append", help="default: both")
-    parser.add_argument("--at-once", type=int, default=3, metavar="N", help="installations of each kind")
+    parser.add_argument("--at-once", type=int, default=5, metavar="N", help="installations of each kind")
     parser.add_argument("--only", default="", metavar="PATTERN", help="faults whose name has this")
     parser.add_argument("--seconds", type=float, help="how long each lasts (default: seeded)")
     arguments, began = parser.parse_args(), time.monotonic()

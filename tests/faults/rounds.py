@@ -1,6 +1,7 @@
 """One round is an evening in small: three cars come, a fault strikes while they charge, and they must leave ready."""
 
 import time
+import traceback
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -62,6 +63,8 @@ class Home:
             round_.play(seconds)
         except AssertionError as error:
             round_.outcome.complaints.append(f"stuck: {error}")
+        except Exception:  # a long run still gives its figures
+            round_.outcome.complaints.append(f"broken: {traceback.format_exc()}")
         return round_.outcome
 
     def whole(self):
