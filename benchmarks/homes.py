@@ -19,6 +19,7 @@ from ems_bridge.demo.household import Household
 from tests.mqtt import HOST
 
 REPORT_S = 10
+HOMES_A_SECOND = 5  # each begins with a plug-in, and a web process stores about six of those a second
 SITE = """
 slug = "%(slug)s"
 time_zone = "Europe/Berlin"
@@ -90,23 +91,21 @@ class Client(asyncio.Protocol):
     def publish(self, topic: str, payload: bytes) -> None:
         self._send(0x32, _text(topic) + b"\x00\x02" + payload)  # QoS 1
 
-    def heard(self, payload: bytes) -> None:
+    def heard(self, topic: bytes, payload: bytes) -> None:
         raise NotImplementedError
 
     def data_received(self, data: bytes) -> None:
         self._buffer += data
-        while len(self._buffer) > 1:
-            long = self._buffer[1] > 127  # no packet here has over 16 kB
-            if long and len(self._buffer) < 3:
-                return
-            end = 3 + self._buffer[1] - 128 + 128 * self._buffer[2] if long else 2 + self._buffer[1]
+        while start := next((n + 1 for n, byte in enumerate(self._buffer[:5]) if n and byte < 128), 0):
+            end = start + sum(byte % 128 << 7 * n for n, byte in enumerate(self._buffer[1:start]))
             if len(self._buffer) < end:
                 return
-            kind, body, self._buffer = self._buffer[0] >> 4, self._buffer[2 + long : end], self._buffer[end:]
+            kind, body, self._buffer = self._buffer[0] >> 4, self._buffer[start:end], self._buffer[end:]
             if kind == 9:
                 self.subscribed.set()
             elif kind == 3:
-                self.heard(body[2 + int.from_bytes(body[:2]) :])
+                middle = 2 + int.from_bytes(body[:2])
+                self.heard(body[2:middle], body[middle:])
 
     def _send(self, head: int, body: bytes) -> None:
         length = bytes([len(body)] if len(body) < 128 else [len(body) % 128 + 128, len(body) // 128])
@@ -133,7 +132,7 @@ class Device(Client):
         super().__init__(f"{name}@{self._slug}", home.secrets[name], Topic.COMMAND.of(self._slug, name))
         self.watched = False
 
-    def heard(self, payload: bytes) -> None:
+    def heard(self, topic: bytes, payload: bytes) -> None:
         command, now = msgspec.json.decode(payload, type=Command), datetime.now(UTC)
         self._people.house.devices[self._name].obey(command, command.valid_until)
         self._tally.commands += self._tally.counts(now)
@@ -166,7 +165,7 @@ class Relay(Client):
         super().__init__(username, password, Topic.STATE.of("+", "grid"))
         self._tally = tally
 
-    def heard(self, payload: bytes) -> None:
+    def heard(self, topic: bytes, payload: bytes) -> None:
         if self._tally.counts(at := msgspec.json.decode(payload, type=Reading).at):
             self._tally.relay_ms.append(1000 * (time.time() - at.timestamp()))
 
@@ -197,9 +196,9 @@ async def watch(home: Home, port: int, tally: Tally, opened: asyncio.Event) -> N
                 shown[name] = device.at
 
 
-async def bring_to_life(homes: list[Home], watched: int, port: int, tally: Tally) -> list[Device]:
+async def bring_to_life(homes: list[Home], watched: int, port: int, tally: Tally) -> None:
     """Each device reports at a moment of its own. Every other car is at home."""
-    loop, random, devices = asyncio.get_running_loop(), Random(1), []
+    loop, random = asyncio.get_running_loop(), Random(1)
     for number, home in enumerate(homes):
         people = Household(House(home.config), now := datetime.now(UTC))
         if number % 4 >= 2:
@@ -212,5 +211,4 @@ async def bring_to_life(homes: list[Home], watched: int, port: int, tally: Tally
             await loop.create_connection(lambda device=device: device, HOST, port)
             await asyncio.wait_for(device.subscribed.wait(), 30)
             loop.call_at(due := loop.time() + random.uniform(0, REPORT_S), device.report, due)
-            devices.append(device)
-    return devices
+        await asyncio.sleep(1 / HOMES_A_SECOND)

@@ -18,7 +18,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from statistics import quantiles
+from statistics import median, quantiles
 
 import httpx
 import msgspec
@@ -32,6 +32,20 @@ from tests.stack import Serve, Stack, running_stack
 
 P95_MS, TAKEOVER_S = 250, 10
 METRICS_SECRET = secrets.token_hex(20)
+
+
+class Times(Client):
+    """When each of these topics last had a message."""
+
+    def __init__(self, topic: str) -> None:
+        super().__init__("parts", "secret", topic)
+        self.times: dict[bytes, float] = {}
+
+    async def join(self, stack: Stack) -> None:
+        await asyncio.get_running_loop().create_connection(lambda: self, HOST, stack.mosquitto.parts_port)
+
+    def heard(self, topic: bytes, payload: bytes) -> None:
+        self.times[topic] = time.monotonic()
 
 
 def counters(webs: list[Serve]) -> Counter[str]:
@@ -80,6 +94,8 @@ async def measure(stack: Stack, homes: list[Home], arguments: argparse.Namespace
     tally, watched = Tally(), len(homes) // 2
     await asyncio.to_thread(stack.wait_until_healthy, *webs)
     loading_s = await until(lambda: counters(webs)["held_sites"] == len(homes), "the sites to load")
+    plans = Times(Topic.PLAN.of())
+    await plans.join(stack)
     relay = Relay("parts", "secret", tally)
     await asyncio.get_running_loop().create_connection(lambda: relay, HOST, stack.mosquitto.parts_port)
     await bring_to_life(homes, watched, stack.mosquitto.port, tally)
@@ -89,6 +105,7 @@ async def measure(stack: Stack, homes: list[Home], arguments: argparse.Namespace
             asyncio.create_task(watch(home, webs[number % len(webs)].port, tally, opened := asyncio.Event()))
         )
         await asyncio.wait_for(opened.wait(), 90)
+    await until(lambda: counters(webs)["backlog"] < 20, "the panel to store the first plug-ins")
     await asyncio.sleep(arguments.settle)
 
     print(f"\n{len(homes)} sites, {watched} screens. The sites were loaded in {loading_s:.0f} s.", flush=True)
@@ -104,6 +121,10 @@ async def measure(stack: Stack, homes: list[Home], arguments: argparse.Namespace
     print(f"  {'all but the homes':20} {100 * sum(map(shares.get, ours)):5.1f} % of a core", end=" ")
     print(f"{sum(map(memory.get, ours)):6.0f} MB")
 
+    ages = [time.monotonic() - at for at in plans.times.values()]
+    print(
+        f"  {len(ages)} sites have a plan, made {median(ages):.0f} s ago in the median and {max(ages):.0f} s at most."
+    )
     takeover_s = await takeover(stack, cores[0]) if len(cores) > 1 else 0.0
     tally.reporting = False
     await asyncio.sleep(5)
@@ -120,28 +141,17 @@ async def measure(stack: Stack, homes: list[Home], arguments: argparse.Namespace
     return complete and screen[94] < P95_MS and takeover_s < TAKEOVER_S
 
 
-class Statuses(Client):
-    """When a core says that it has taken a site."""
-
-    def __init__(self, username: str, password: str) -> None:
-        super().__init__(username, password, Topic.STATUS.of("+", "core"))
-        self.times: list[float] = []
-
-    def heard(self, payload: bytes) -> None:
-        self.times.append(time.monotonic())
-
-
 async def takeover(stack: Stack, core: Serve) -> float:
     """A core that hangs is the slow case, since the broker sends no last will for it."""
-    watcher = Statuses("parts", "secret")
-    await asyncio.get_running_loop().create_connection(lambda: watcher, HOST, stack.mosquitto.parts_port)
+    watcher = Times(Topic.STATUS.of("+", "core"))
+    await watcher.join(stack)
     await asyncio.sleep(3)
     watcher.times.clear()
     began = time.monotonic()
     core.parts()[0].send_signal(signal.SIGSTOP)
-    await asyncio.sleep(3 * TAKEOVER_S)
+    await asyncio.sleep(2 * TAKEOVER_S)
     core.kill()
-    took_s = max(watcher.times, default=float("inf")) - began
+    took_s = max(watcher.times.values(), default=float("inf")) - began
     print(f"  A core hung, and the others took its {len(watcher.times)} sites within {took_s:.1f} s.")
     return took_s
 
@@ -149,7 +159,7 @@ async def takeover(stack: Stack, core: Serve) -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, nargs="+", default=[100, 300, 1000])
-    for name, default in {"seconds": 300, "settle": 60, "cores": 2, "webs": 1}.items():
+    for name, default in {"seconds": 300, "settle": 30, "cores": 2, "webs": 1}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     arguments, met = parser.parse_args(), True
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)

@@ -48,18 +48,21 @@ class Connection:
         on_connect: Callable[[], None],
         on_message: Callable[[Message], None],
         *,
+        each_site: Mapping[Topic, int] | None = None,
         status_site: str = OWN,
         persistent: bool = False,
     ) -> None:
-        self._address, self._part, self._status_site = address, part, status_site
+        self._address, self._part = address, part
         self._on_connect, self._on_message = on_connect, on_message
         self._counted_since, self._counts = time.monotonic(), Counter[str]()
-        self._subscriptions, self._sites = dict(subscriptions), dict[str, Mapping[str, int]]()
+        self._subscriptions, self._each_site, self._sites = dict(subscriptions), each_site or {}, set[str]()
         self.membership = Membership(part, address.member)
         self._will: tuple[str, bytes, int, bool] = Topic.STATUS.of(status_site, part), _status(False), 1, True
         if address.member:
             self._subscriptions = {Topic.BEAT.of(OWN): 0} | self._subscriptions
             self._will = Topic.BEAT.of(OWN, part), encode(Beat(name=address.member, gone=True)), 1, False
+        else:
+            self._subscriptions |= self._filters("+")
         self._client = client = client_for(address, part, persistent=persistent)
         client.will_set(*self._will)
         client.reconnect_delay_set(0.1, 1)  # type: ignore[arg-type]
@@ -92,14 +95,16 @@ class Connection:
         if site != OWN or not self._address.member:  # beats tell that
             self.publish(Topic.STATUS, site, part, Status(at=datetime.now(UTC), online=online))
 
-    def follow(self, site: str, topics: Mapping[Topic, int]) -> None:
-        """Subscribe to these topics of one site too."""
-        self._sites[site] = filters = {topic.of(site): qos for topic, qos in topics.items()}
-        self._client.subscribe(list(filters.items()))
-
-    def unfollow(self, site: str) -> None:
-        if filters := self._sites.pop(site, None):
-            self._client.unsubscribe(list(filters))
+    def follow(self, site: str, wanted: bool = True) -> None:
+        """Whether to hear `each_site`'s topics of this one. A part's only process hears those of all."""
+        if self.membership.alone or wanted == (site in self._sites):
+            return
+        if wanted:
+            self._sites.add(site)
+            self._client.subscribe(self._filters(site))
+        else:
+            self._sites.remove(site)
+            self._client.unsubscribe([topic for topic, _qos in self._filters(site)])
 
     def keep_in_touch(self, share_out: Callable[[], None] = lambda: None) -> None:
         """Calls `share_out` when `membership` gives this process other sites, and before the others hear of it."""
@@ -112,6 +117,9 @@ class Connection:
         for part, online in self.membership.changes().items():
             self._on_message(Message(topic=Topic.STATUS, site=OWN, item=part, value=Status(online=online)))
 
+    def _filters(self, site: str) -> list[tuple[str, int]]:
+        return [(topic.of(site), qos) for topic, qos in self._each_site.items()]
+
     def _connected(self, client: paho.Client, _userdata: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
             log.error("The broker refused %s: %s", self._address.username, reason)
@@ -122,8 +130,8 @@ class Connection:
         # One by one, so that retained messages come in this order.
         for topic, qos in self._subscriptions.items():
             client.subscribe(topic, qos)
-        for filters in list(self._sites.values()):
-            client.subscribe(list(filters.items()))
+        for site in list(self._sites):
+            client.subscribe(self._filters(site))
         self._on_connect()
 
     def _received(self, _client: paho.Client, _userdata: Any, received: paho.MQTTMessage) -> None:

@@ -15,7 +15,7 @@ from ems_bridge.core.site import Publish, SiteCore, Urgency
 from ems_bridge.guard import guarded
 
 ASK_LIFE_S = 10  # nobody waits longer for a quote
-ROUTINE_SHARE = 0.2  # of a processor, for plans that have only aged, while several wait
+CROWD, CROWDS_SHARE = 10, 0.25  # while so many sites wait, their plans get this much of a processor
 
 
 class Planning:
@@ -44,7 +44,7 @@ class Planning:
 
     def go_on(self) -> None:
         urgency = next((one for one in Urgency if self._waiting[one]), None)
-        if self._current or urgency is None or (urgency is Urgency.AGED and time.monotonic() < self._resting_until):
+        if self._current or urgency is None or self._rests(urgency):
             return
         slug, site = next(iter(self._waiting[urgency].items()))
         self._current, self._forgotten, now = site, False, datetime.now(UTC)
@@ -58,6 +58,10 @@ class Planning:
     def stop(self) -> None:
         for pool in (self._planner, self._quoter):
             pool.shutdown(wait=False, cancel_futures=True)
+
+    def _rests(self, urgency: Urgency) -> bool:
+        crowded = urgency is Urgency.AGED or len(self._waiting[urgency]) >= CROWD
+        return crowded and time.monotonic() < self._resting_until
 
     def _stop_waiting(self, slug: str) -> None:
         for waiting in self._waiting.values():
@@ -83,8 +87,8 @@ class Planning:
             site.publish_plan(plan)
 
     def _done(self, took_s: float) -> None:
-        self._current = None
-        self._resting_until = time.monotonic() + (took_s * (1 / ROUTINE_SHARE - 1) if self.busy else 0)
+        self._current, crowded = None, sum(map(len, self._waiting.values())) >= CROWD
+        self._resting_until = time.monotonic() + (took_s * (1 / CROWDS_SHARE - 1) if crowded else 0)
 
     def _quote(self, snapshot: Snapshot, plan: Plan | None, ask_id: str, ask: Ask, asked_at: float) -> None:
         if time.monotonic() - asked_at < ASK_LIFE_S:

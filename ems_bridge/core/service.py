@@ -35,10 +35,10 @@ class Core:
     def __init__(self, address: Address, state_path: Path) -> None:
         self._jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self._stopping = False
-        topics = {Topic.CONFIG.of(): 1}
-        if not address.member:  # one of several subscribes to each site that it takes
-            topics |= {topic.of(): qos for topic, qos in SITE_TOPICS.items()} | {Topic.STATUS.of(OWN, "panel"): 1}
-        self._connection = Connection(address, "core", topics, partial(self._jobs.put, self._connected), self._queue)
+        topics = {Topic.CONFIG.of(): 1, Topic.STATUS.of(OWN, "panel"): 1}
+        each_site = SITE_TOPICS | ({Topic.PLAN: 0} if address.member else {})
+        on_connect = partial(self._jobs.put, self._connected)
+        self._connection = Connection(address, "core", topics, on_connect, self._queue, each_site=each_site)
         self._membership = self._connection.membership
         self._saving = Saving(state_path, apart=bool(address.member))
         self._planning = Planning(self._jobs.put, self._publish, self._planned)
@@ -117,13 +117,12 @@ class Core:
         site = self._sites[slug] = SiteCore(kept, self._publish)
         if config:
             site.receive(config, datetime.now(UTC))
-        if not self._membership.alone:
-            self._connection.follow(slug, SITE_TOPICS | {Topic.PLAN: 0})
+        self._connection.follow(slug)
         self._connection.announce(slug, "core", True)
         self._call_for(slug, time.monotonic() + TICK_S)
 
     def _leave(self, slug: str) -> None:
-        self._connection.unfollow(slug)
+        self._connection.follow(slug, False)
         self._planning.forget(slug)
         for table in (self._sites, self._due, self._resting):
             table.pop(slug, None)

@@ -36,7 +36,8 @@ PASS_S, TICK_S = 0.02, 0.5
 A_PASS = 20  # messages of one device
 SCOUTED_A_TICK = 100
 PARTING_S = 0.8
-SUBSCRIPTIONS = {Topic.WIRING.of(OWN): 1, Topic.COMMAND.of(): 0, Topic.PEEK.of(): 0, Topic.REFUSED.of(OWN): 0}
+SUBSCRIPTIONS = {Topic.WIRING.of(OWN): 1, Topic.REFUSED.of(OWN): 0}
+SITE_TOPICS = {Topic.COMMAND: 0, Topic.PEEK: 0}
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +67,9 @@ class Service:
         self._busy: set[tuple[str, str]] = set()
         self._wake, self._stopping = threading.Event(), False
         on_connect = partial(self._later, self._announce)
-        self._bus = Connection(address, PART, SUBSCRIPTIONS, on_connect, partial(self._later, self._receive))
+        self._bus = Connection(
+            address, PART, SUBSCRIPTIONS, on_connect, partial(self._later, self._receive), each_site=SITE_TOPICS
+        )
         self._tell = saving_first(self._state.save, self._bus.publish)
 
     def run(self) -> None:
@@ -127,6 +130,7 @@ class Service:
         for station, _ in site.stations.values():
             station.close()
         self._state.leave(slug)
+        self._bus.follow(slug, False)
         if site.devices:
             self._route(_Site(scout=site.scout))
 
@@ -220,6 +224,7 @@ class Service:
         for station, _ in old_stations.values():
             station.close()
         self._state.sites[slug] = {k: kept for k, kept in self._state.sites.get(slug, {}).items() if k in site.devices}
+        self._bus.follow(slug, bool(site.devices))
         if old or site.devices or site.stations:
             self._route(site)
         for name, running in site.devices.items():

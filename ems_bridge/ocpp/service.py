@@ -40,15 +40,17 @@ TICK_S, STATIONS_A_TURN = 1.0, 20
 WIRING_S = 3  # the panel tells us of a new device within this time
 MAX_FRAME_BYTES = 262_144
 KNOCK_FRAMES = 10  # what a new connection costs of a charger's allowance
-TOPICS = {Topic.WIRING.of(OWN): 1, Topic.PLAN.of(): 0, Topic.COMMAND.of(): 0, Topic.PEEK.of(): 0}
-TOPICS |= {Topic.VERDICT.of(): 0, Topic.REMOTE.of(): 0}
+TOPICS = {Topic.WIRING.of(OWN): 1}
+SITE_TOPICS = dict.fromkeys((Topic.PLAN, Topic.COMMAND, Topic.PEEK, Topic.VERDICT, Topic.REMOTE), 0)
 log = logging.getLogger(__name__)
 
 
 class CentralSystem:
     def __init__(self, address: Address, logins: Path, state_path: Path) -> None:
         self._state_path, self._logins, self._tap = state_path, LoginFile(logins), Tap()
-        self._broker = Connection(address, PART, TOPICS, partial(self._soon, self._connected), self._queue)
+        self._broker = Connection(
+            address, PART, TOPICS, partial(self._soon, self._connected), self._queue, each_site=SITE_TOPICS
+        )
         self._fleet = Fleet(state_file.load(state_path), saving_first(self._save, self._broker.publish))
         self._unsaved = False
         self._admitted: WeakKeyDictionary[ServerConnection, tuple[Station, str]] = WeakKeyDictionary()
@@ -75,6 +77,8 @@ class CentralSystem:
             server_header=None,
             backlog=1024,
         )
+        for slug, _ in self._fleet.stations:
+            self._broker.follow(slug)
         self._broker.start()
         while not self._stopping.is_set():
             await self._tick()
@@ -113,7 +117,9 @@ class CentralSystem:
         if message.topic is Topic.WIRING:
             self._fleet.wire(message.item, value)
             self._dismiss()
-            for station in (one for key, one in self._fleet.stations.items() if key[0] == message.item):
+            stations = [one for key, one in self._fleet.stations.items() if key[0] == message.item]
+            self._broker.follow(message.item, bool(stations))
+            for station in stations:
                 station.repeat_signed(now)  # the panel sends its wiring whenever it connects
         elif message.topic is Topic.PLAN and (place := self._fleet.places.get(message.site)):
             place.plan = value

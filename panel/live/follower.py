@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Follower:
-    """Each call comes under the site's lock, mostly on the link's thread: it must be quick, and call no service."""
+    """Each call comes under the site's lock, on a thread that serves all sites: be quick, and call no service."""
 
     def __init__(self, live: "LiveSite") -> None:
         """The site has its last checkpoint, but no wishes or signals yet."""
@@ -29,7 +29,7 @@ class Follower:
         """A card that the site does not know was held to an OCPP charger."""
 
     def tick(self, now: datetime) -> None:
-        """Twice a second."""
+        """Twice a second; among hundreds of sites, every 5 s."""
 
     def save(self) -> None:
         """In the checkpoint's transaction: every five minutes, at each plug-in and unplugging, and at the end."""

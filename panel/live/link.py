@@ -5,7 +5,7 @@ import secrets
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime
@@ -24,15 +24,14 @@ from ems_bridge.address import Address
 from ems_bridge.connection import Connection
 from ems_bridge.contract import OWN, Answer, Ask, Message, Topic
 from panel.cluster.holds import Holds, NotHeld
+from panel.live.keeper import TICK_S, Keeper
 from panel.live.refusals import Refusals
 from panel.live.register import Moved, Register
 from panel.live.site import WORDS, LiveSite
 from panel.price_services import mqtt as price_topics
 from panel.sites.models import Site
 
-TICK_S = 0.5
-SITES_A_TICK, MOST_TURNS = 25, 10  # with more sites, each has its tick in turn
-BATCH_S, CHORES_S = 0.02, 0.01
+BATCH_S = 0.02
 ANSWER_S = 10
 MAX_BACKLOG = 20_000  # readings beyond this are dropped; counters make up for them
 HELD_BACK, HELD_BACK_S = 200, 600  # of a site's words, in case we come to hold it
@@ -51,20 +50,19 @@ class Link:
     def __init__(self) -> None:
         self.parts_online: dict[str, bool] = {}  # by the name of its login
         self.counts: Counter[str] = Counter()
-        self.on_change: Callable[[LiveSite], None] = lambda live: None
+        self.on_change: Callable[[LiveSite, bool], None] = lambda live, whole: None
         self.on_close: Callable[[LiveSite], None] = lambda live: None
         self._register = Register(self.publish, self._touch, self._opened, self._closed)
         self._refusals = Refusals(self.publish)
         self._jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
-        # A site's tick, and a site's slow work. They take turns with the messages, so that no screen waits for all.
-        self._chores: tuple[dict[tuple[Callable[[int], None], int], None], ...] = {}, {}
-        self._changed: set[int] = set()
+        self._keeper = Keeper(self._register, self._do, self._touch)
+        self._to_republish: list[LiveSite] = []
+        self._changed: dict[int, bool] = {}  # and whether by more than a reading
         self._held_back: dict[str, deque[tuple[Message, datetime, float]]] = {}
         self._answers: dict[tuple[str, str], Future[Any]] = {}
         self._connection: Connection | None = None
         self._thread = threading.Thread(target=self._run, name="link", daemon=True)
-        self._stopping = self._withheld = self._woken = False
-        self._turn = 0
+        self._stopping = self._withheld = False
         self._stop_prices: Callable[[], object] = lambda: None
 
     @property
@@ -86,11 +84,12 @@ class Link:
     def start(self, address: Address, holds: Holds | None = None) -> None:
         """With `holds`, it follows only its share of the sites."""
         self._register.holds = holds
-        topics = {} if holds else {topic.of(): qos for topic, qos in NEWS_TOPICS.items()}
         # The session outlives a restart of the panel, so the broker keeps what came at QoS 1: no word is lost.
-        topics |= {Topic.REFUSED.of(OWN): 0} | {topic.of(): 1 for topic in WORDS}
-        on_connect = partial(self._jobs.put, self._republish_all)
-        self._connection = Connection(address, "panel", topics, on_connect, self._queue, persistent=True)
+        topics = {Topic.REFUSED.of(OWN): 0} | {topic.of(): 1 for topic in WORDS}
+        on_connect = partial(self._jobs.put, self._connected)
+        self._connection = Connection(
+            address, "panel", topics, on_connect, self._queue, each_site=NEWS_TOPICS, persistent=True
+        )
         self._thread.start()
         self._stop_prices = price_topics.listen(address).disconnect
 
@@ -102,9 +101,7 @@ class Link:
 
     def wake(self, **_: object) -> None:
         """Look for changed settings now, not at the next tick."""
-        if self._connection and not self._woken:
-            self._woken = True
-            self._jobs.put(self._follow_database)
+        self._keeper.wake()
 
     def live(self, site: Site) -> LiveSite:
         """Never older than `site`. Raises `Moved` if another web process holds it."""
@@ -149,25 +146,27 @@ class Link:
 
     def _run(self) -> None:
         assert self._connection is not None
-        self._do(self._follow_database)
-        while not self._register.holds and self._chores[1]:  # before the broker hands over what it has kept for us
-            self._do_chores()
+        if not self._register.holds:
+            self._keeper.load_all()  # before the broker hands over what it has kept for us
         self._connection.start()
+        self._keeper.start()
         next_tick = time.monotonic()
         while not self._stopping:
             if time.monotonic() >= next_tick:
                 next_tick = time.monotonic() + TICK_S
-                self._connection.keep_in_touch()
                 self._do(self._tick)
             with suppress(Empty):
-                self._do(self._jobs.get(timeout=0 if any(self._chores) else max(0.0, next_tick - time.monotonic())))
+                self._do(self._jobs.get(timeout=0 if self._to_republish else max(0.0, next_tick - time.monotonic())))
                 until = time.monotonic() + BATCH_S
                 while time.monotonic() < until:
                     self._do(self._jobs.get_nowait())
-            self._do_chores()
+            if self._to_republish:
+                self._do(self._republish, self._to_republish.pop())
             while self._changed:
-                if live := self._register.by_pk.get(self._changed.pop()):
-                    self._do(self.on_change, live)
+                site_id, whole = self._changed.popitem()
+                if live := self._register.by_pk.get(site_id):
+                    self._do(self.on_change, live, whole)
+        self._keeper.stop(0.5)
         for live in self.held:
             self._do(live.save)
             if not self._register.holds:
@@ -187,61 +186,33 @@ class Link:
             log.exception("The panel's link met a fault, and goes on")
             database.close()
 
-    def _do_chores(self) -> None:
-        for chores in self._chores:
-            until = time.monotonic() + CHORES_S
-            while chores and time.monotonic() < until:
-                del chores[chore := next(iter(chores))]
-                self._do(*chore)
-
-    def _put_off(self, job: Callable[[int], None], site_ids: Iterable[int]) -> None:
-        self._chores[job != self._tick_site].update(dict.fromkeys((job, pk) for pk in site_ids))
-
     def _touch(self, site_id: int) -> None:
-        self._changed.add(site_id)
+        self._changed[site_id] = True
         if self._connection and threading.current_thread() is not self._thread:
             self._jobs.put(lambda: None)
 
     def _tick(self) -> None:
+        assert self._connection is not None
+        self._connection.keep_in_touch()
         if not self.connected:
             self.parts_online.clear()
-        self._turn, turns = self._turn + 1, min(MOST_TURNS, 1 + len(self._register.by_pk) // SITES_A_TICK)
-        due = (live.pk for live in self.held if live.inspection.check or (live.pk + self._turn) % turns == 0)
-        self._put_off(self._tick_site, due)
-        if self._turn % 100 == 0:
-            old = time.monotonic() - HELD_BACK_S
-            for slug in [slug for slug, words in self._held_back.items() if words[-1][2] < old]:
-                del self._held_back[slug]
-        self._follow_database()
-        if self._withheld:
-            self._withheld = False
-            self._republish_all()
-
-    def _tick_site(self, site_id: int) -> None:
-        if live := self._register.by_pk.get(site_id):
-            live.core_online = live.core_online and self.connected
-            self._changed.add(site_id)  # readings age
-            live.tick(timezone.now())
-
-    def _follow_database(self) -> None:
-        self._woken = False
-        stale, leaving = self._register.follow_database()
-        for pk in stale:
-            if pk in self._register.by_pk:  # a tap must not wait behind the loading of other sites
-                self._chores[0][self._register.load, pk] = None
-        self._put_off(self._register.load, stale)
-        self._put_off(self._register.hand_over, leaving)
+            for live in self.held:
+                live.core_online = False
+        old = time.monotonic() - HELD_BACK_S
+        for slug in [slug for slug, words in self._held_back.items() if words[-1][2] < old]:
+            del self._held_back[slug]
+        if self._withheld and self._register.holds and self._register.holds.fresh:
+            self._withheld, self._to_republish = False, self.held
 
     def _opened(self, live: LiveSite) -> None:
         if self._connection:
-            if self._register.holds:
-                self._connection.follow(live.slug, NEWS_TOPICS)
+            self._connection.follow(live.slug)
             self._jobs.put(partial(self._catch_up, live.slug))
             self._connection.announce(live.slug, "panel", True)
 
     def _closed(self, live: LiveSite) -> None:
         if self._connection:
-            self._connection.unfollow(live.slug)
+            self._connection.follow(live.slug, False)
         self.on_close(live)
 
     def _catch_up(self, slug: str) -> None:
@@ -249,14 +220,13 @@ class Link:
         for message, heard_at, _since in self._held_back.pop(slug, ()):
             self._do(self._receive, message, heard_at)
 
-    def _republish_all(self) -> None:
+    def _connected(self) -> None:
         assert self._connection is not None
-        self._put_off(self._republish, list(self._register.by_pk))
-        self._do_chores()
+        self._to_republish = self.held
         self._connection.announce(OWN, "panel", True)
 
-    def _republish(self, site_id: int) -> None:
-        if self._connection and (live := self._register.by_pk.get(site_id)):
+    def _republish(self, live: LiveSite) -> None:
+        if self._connection and self.by_slug(live.slug) is live:
             live.republish()
             self._connection.announce(live.slug, "panel", True)
 
@@ -284,7 +254,8 @@ class Link:
             elif message.topic is Topic.STATE:
                 self.counts["readings"] += 1
             if error or message.topic not in (Topic.COMMAND, Topic.ACK):
-                self._changed.add(live.pk)
+                plain = message.topic is Topic.STATE and not error and message.value and message.value.plugged is None
+                self._changed[live.pk] = self._changed.get(live.pk, False) or not plain
         elif message.topic in WORDS:
             self._held_back.setdefault(message.site, deque(maxlen=HELD_BACK)).append((message, now, time.monotonic()))
 

@@ -21,7 +21,7 @@ from panel.live.link import link
 from panel.live.privacy import visible_plan, visible_state
 from panel.live.register import Moved
 from panel.live.site import LiveSite
-from panel.live.state import Json, chart_state, site_state
+from panel.live.state import Json, chart_state, measured_state, site_state
 
 HEARTBEAT_S = 5
 BEATS_A_CHECK = 12
@@ -45,19 +45,24 @@ class Audience:
         self.screens: dict[int, dict[SiteSocket, Display]] = {}
         self.views: dict[int, dict[Display, View]] = {}
 
-    def view(self, live: LiveSite, display: Display) -> View:
+    def view(self, live: LiveSite, display: Display, whole: bool = True) -> View:
         with live.lock, override(display):
             views = self.views.setdefault(live.pk, {})
             old, charted = views.get(display), (live.plan, live.snapshot.signals)
             same = old and all(one is other for one, other in zip(old.charted, charted, strict=True))
             chart = old.chart if old and same else chart_state(live)
-            views[display] = View(live.revision, site_state(live, timezone.now()), chart, charted)
+            if whole or old is None or old.revision != live.revision:
+                state = site_state(live, timezone.now())
+            else:
+                state = old.state | measured_state(live, timezone.now())
+            views[display] = View(live.revision, state, chart, charted)
             return views[display]
 
-    def tell(self, live: LiveSite) -> None:
+    def tell(self, live: LiveSite, whole: bool) -> None:
+        """Unless `whole`, only a reading is new, and the rest waits for the site's next tick."""
         screens = self.screens.get(live.pk, {}).copy()
         for display in set(screens.values()):
-            self.view(live, display)
+            self.view(live, display, whole)
         self._wake(screens)
 
     def dismiss(self, live: LiveSite) -> None:

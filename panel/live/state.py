@@ -40,27 +40,30 @@ def site_state(live: LiveSite, now: datetime) -> Json:
     with live.lock:
         snapshot, site = live.snapshot, live.snapshot.site
         sign, minor_unit = wording.CURRENCIES.get(site.currency, (site.currency, None))
-        flowing, power_cut = flows(snapshot, now), None
-        if snapshot.power_cut(now):
-            stores_w = -(flowing.battery_w or 0) - (flowing.cars_w or 0)
-            hours = backup.hours_left(snapshot, stores_w, now) if site.grid.can_island else None
-            power_cut = {"hours_left": hours and round(hours, 1)}
-        return {
-            "at": _plain(now),
+        return measured_state(live, now) | {
             "version": settings.STATIC_VERSION,
             "display": current().key,
             "site": {name: getattr(site, name) for name in ("slug", "name", "time_zone", "currency")}
             | {"currency_sign": sign, "minor_unit": minor_unit},
             "core_online": live.core_online,
-            "flows": _plain(flowing),
-            "devices": {device.id: _device_state(live, device, now) for device in site.devices},
             "vehicles": {one.id: vehicle_state(live, one, now) for one in site.vehicles if one.id in live.wishes},
             "appliances": {appliance.id: appliance_state(live, appliance, now) for appliance in site.all(Appliance)},
             "price": _plain(rate(snapshot.signals.prices, now)) if snapshot.signals else None,
             "limit": _limit(snapshot, now),
-            "power_cut": power_cut,
             "notices": notices(live, now),
         }
+
+
+def measured_state(live: LiveSite, now: datetime) -> Json:
+    """The part that follows each reading. The caller has the site's lock."""
+    snapshot, site = live.snapshot, live.snapshot.site
+    flowing, power_cut = flows(snapshot, now), None
+    if snapshot.power_cut(now):
+        stores_w = -(flowing.battery_w or 0) - (flowing.cars_w or 0)
+        hours = backup.hours_left(snapshot, stores_w, now) if site.grid.can_island else None
+        power_cut = {"hours_left": hours and round(hours, 1)}
+    devices = {device.id: _device_state(live, device, now) for device in site.devices}
+    return {"at": _plain(now), "flows": _plain(flowing), "devices": devices, "power_cut": power_cut}
 
 
 def chart_state(live: LiveSite) -> Json:

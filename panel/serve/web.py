@@ -1,6 +1,7 @@
 """The web part: python -m panel.serve.web HOST PORT"""
 
 import asyncio
+import gc
 import logging
 import os
 import sys
@@ -101,5 +102,6 @@ def main(host: str, port: int) -> None:
 
 if __name__ == "__main__":
     lifeline.hold()
+    gc.set_threshold(20_000)  # with hundreds of sites, a collection of all objects stops everything for a second
     load_rest_framework()
     main(sys.argv[1], int(sys.argv[2]))

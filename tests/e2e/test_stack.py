@@ -55,11 +55,11 @@ def wish(stack, web, mode):
 def test_either_web_process_takes_a_wish_and_shows_the_house(stack, wallbox):
     for web, mode, amps in zip(holder_and_other(stack), ("pause", "now"), (0, 16), strict=True):
         with socket(stack, web) as screen:
-            assert json.loads(screen.recv(10))["type"] == "snapshot"
+            state = json.loads(screen.recv(10))["state"]
             wish(stack, web, mode)
             wallbox.wait_for_current(amps)
-            while json.loads(screen.recv(10)).get("state", {}).get("flows", {}).get("cars_w") != amps * 690:
-                pass
+            while (state["flows"]["cars_w"], state["vehicles"]["car"]["request"]["mode"]) != (amps * 690, mode):
+                state |= json.loads(screen.recv(10)).get("state", {})
         assert web.api(stack.secret).post("vehicles/car/quote", json={"target_range_km": 200}).status_code == 200
         assert web.api("wrong").get("state").status_code == 401
         assert web.api(stack.secret).put("prices", content=b" " * 3_000_000).status_code == 413
