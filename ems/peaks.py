@@ -59,10 +59,6 @@ def charge_for(terms: PeakTerms, kw: Decimal) -> Decimal:
     return kw * exact(terms.price_per_kw)
 
 
-def monthly_charge(terms: PeakTerms, imports: Imports, zone: ZoneInfo) -> Decimal:
-    return charge_for(terms, billed_kw(terms, imports, zone))
-
-
 def free_kw(terms: PeakTerms, imports: Imports, zone: ZoneInfo) -> float:
     """The mean power over a window that every day left in the month may reach at no extra charge.
 

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from msgspec.structs import replace
 
 from ems.signals import Price
-from ems.slots import DAY, HOUR, SLOT, SLOTS_A_DAY
+from ems.slots import DAY, HOUR, SLOT, SLOTS_A_DAY, day_start
 from ems.value import Signed, Value
 
 MONTHS = tuple(range(1, 13))
@@ -93,11 +93,11 @@ def _edges(periods: Sequence[Period], zone: ZoneInfo, start: datetime, end: date
     """Every moment at which the price might change."""
     clocks = {clock for period in periods for clock in (period.start, period.end, time())}
     day = start.astimezone(zone).date()
-    while (midnight := datetime.combine(day, time(), zone).astimezone(UTC)) < end + DAY:
+    while (midnight := day_start(day, zone)) < end + DAY:
         for clock in clocks:
             yield from (datetime.combine(day, clock.replace(fold=fold), zone).astimezone(UTC) for fold in (0, 1))
         day += timedelta(days=1)
-        if datetime.combine(day, time(), zone).astimezone(UTC) - midnight != DAY:
+        if day_start(day, zone) - midnight != DAY:
             # The clock jumps on some quarter hour of this day, and may jump into or out of a period.
             yield from (midnight + SLOT * slot for slot in range(SLOTS_A_DAY + 5))
 

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Callable
 from datetime import datetime
 from enum import Enum
 from functools import lru_cache
@@ -113,6 +114,7 @@ class Topic(Enum):
         return f"{PREFIX}/{site}/{self.path.replace('+', item)}"
 
 
+Publish = Callable[[Topic, str, str, Value | None], None]  # with the site and the item
 FROM_DEVICES = (Topic.STATE, Topic.NEEDS, Topic.ACK, Topic.VEHICLE_STATE)
 
 

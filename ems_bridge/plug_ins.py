@@ -5,9 +5,7 @@ from datetime import datetime
 
 from ems.readings import Reading
 from ems.value import Value
-from ems_bridge.contract import Topic
-
-Publish = Callable[[Topic, str, str, Value | None], None]
+from ems_bridge.contract import Publish, Topic
 
 
 def saving_first(save: Callable[[], None], publish: Publish) -> Publish:

@@ -5,11 +5,11 @@ import re
 from calendar import monthrange
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from itertools import count
 from typing import Literal
 
-from ems.slots import DAY, SLOT, SLOT_MINUTES
+from ems.slots import DAY, SLOT, SLOT_MINUTES, day_start
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
 _MONTHS = {"mo": 1, "y": 12}
@@ -68,10 +68,6 @@ def parse_step(text: str) -> Step | None:
         return Step(int(months), "month")
     days, over = divmod(seconds, _SECONDS["d"])
     return Step(math.ceil(seconds / SLOT.total_seconds()), "quarter") if over else Step(int(days), "day")
-
-
-def day_start(day: date, zone: tzinfo) -> datetime:
-    return datetime.combine(day, time(), zone).astimezone(UTC)
 
 
 def in_month(day: date, months_on: int, number: int = 1) -> date:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 from msgspec.structs import replace
@@ -15,7 +15,7 @@ from ems.price_estimate import LOOK_BACK, estimates
 from ems.signals import Forecast, Price, Signals
 from ems.simulation.scenario import Scenario
 from ems.site import Heater, Inverter
-from ems.slots import HOUR, SLOT, SLOTS_A_DAY, slot_start
+from ems.slots import HOUR, SLOT, SLOTS_A_DAY, day_start, slot_start
 from ems.tariff import clipped
 
 REFRESH = 6 * HOUR  # forecasts are made afresh this often, and whenever new prices come
@@ -36,7 +36,7 @@ def known(scenario: Scenario, now: datetime) -> Signals:
     if scenario.prices_known_at:
         local = now.astimezone(scenario.site.zone)
         day = local.date() + timedelta(days=2 if local.time() >= scenario.prices_known_at else 1)
-        until, true = datetime.combine(day, time(), local.tzinfo).astimezone(UTC), scenario.signals
+        until, true = day_start(day, local.tzinfo), scenario.signals
         signals = replace(signals, prices=_published(scenario, true.prices, now, until))
         if len(true.export_prices) > 1:  # they follow the market too
             signals = replace(signals, export_prices=_published(scenario, true.export_prices, now, until))

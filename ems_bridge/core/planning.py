@@ -9,9 +9,9 @@ from functools import partial
 from ems.plan import Plan
 from ems.planning.make import make_plan
 from ems.snapshot import Snapshot
-from ems_bridge.contract import Ask, Topic
+from ems_bridge.contract import Ask, Publish, Topic
 from ems_bridge.core import thinking
-from ems_bridge.core.site import Publish, SiteCore, Urgency
+from ems_bridge.core.site import SiteCore, Urgency
 from ems_bridge.guard import guarded
 
 ASK_LIFE_S = 10  # nobody waits longer for a quote

@@ -1,7 +1,6 @@
 """The core's work for one site. It has no thread, socket or clock of its own."""
 
 import secrets
-from collections.abc import Callable
 from datetime import datetime, timedelta
 from enum import Enum, auto
 
@@ -14,14 +13,12 @@ from ems.readings import Command, Setpoint
 from ems.site import Charger
 from ems.snapshot import Snapshot, with_named_cars, with_site, with_vehicle_state
 from ems.value import Value
-from ems_bridge.contract import Message, Topic
+from ems_bridge.contract import Message, Publish, Topic
 from ems_bridge.watch import Kept, Watch
 
 LEVEL_STEP_KWH = 0.05
 UNHEARD_S = 2  # a charger that draws over its command after this long may have missed it
 LONGEST_TRIAL = timedelta(minutes=20)
-
-Publish = Callable[[Topic, str, str, Value | None], None]
 
 
 class Urgency(Enum):

@@ -1,7 +1,6 @@
 """What all drivers share: how they speak to the panel and the core, and how long a command holds."""
 
 import time
-from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,14 +8,11 @@ import msgspec
 
 from ems.readings import Ack, BatteryMode, Command, Reading, Setpoint
 from ems.site import Appliance, Battery, Charger, Device, Heater, Inverter, Site
-from ems.value import Value
-from ems_bridge.contract import Refusal, Topic
+from ems_bridge.contract import Publish, Refusal, Topic
 from ems_bridge.tap import Tap
 
 TROUBLE_PAUSE_S, SAME_TROUBLE_PAUSE_S = 2, 60
 LONGEST_COMMAND_S = 3600
-
-Publish = Callable[[Topic, str, str, Value | None], None]
 
 
 class Driver:

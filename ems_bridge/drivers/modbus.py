@@ -12,8 +12,9 @@ from pymodbus.exceptions import ModbusException
 
 from ems.readings import Setpoint
 from ems.site import Device, Site
+from ems_bridge.contract import Publish
 from ems_bridge.drivers import sunspec
-from ems_bridge.drivers.driver import Driver, Publish
+from ems_bridge.drivers.driver import Driver
 from ems_bridge.drivers.sunspec import Blocks, Options, Unsupported, Write
 from ems_bridge.networks import Barred, connect_to_device
 from ems_bridge.tap import Tap

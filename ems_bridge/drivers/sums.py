@@ -9,8 +9,8 @@ from ems.corrections import corrected
 from ems.readings import Reading
 from ems.site import Device, Site
 from ems.value import Id, Value
-from ems_bridge.contract import Topic, parse
-from ems_bridge.drivers.driver import Driver, Publish
+from ems_bridge.contract import Publish, Topic, parse
+from ems_bridge.drivers.driver import Driver
 from ems_bridge.tap import Tap
 
 NAME = "sum"

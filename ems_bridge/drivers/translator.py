@@ -8,8 +8,8 @@ from typing import Any
 from ems.readings import BatteryMode, Setpoint, VehicleState
 from ems.site import CarLink, Charger, Device, Site
 from ems_bridge.broker.topics import covers
-from ems_bridge.contract import Topic
-from ems_bridge.drivers.driver import Driver, Publish
+from ems_bridge.contract import Publish, Topic
+from ems_bridge.drivers.driver import Driver
 from ems_bridge.drivers.fields import Fields, Unreadable
 from ems_bridge.drivers.mapping import Mapping, fill
 from ems_bridge.drivers.orders import Orders, blanks

@@ -1,16 +1,15 @@
 """Who may charge."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from ems_bridge.ocpp.connector import Connector
 from ems_bridge.ocpp.loose import Json, moment, table, tables, text, whole, word
-from ems_bridge.ocpp.options import card_key, find_card
+from ems_bridge.ocpp.options import GRANT, card_key, find_card
 from ems_bridge.ocpp.station import Station
 from ems_bridge.ocpp.steering import OWN_TOKEN
 from ems_bridge.wiring import Shown
 
 MAX_REFUSED = MAX_GRANTED = 100
-GRANT = timedelta(minutes=5)  # from a partner's yes to the plug-in
 
 
 def status(station: Station, token: str, now: datetime, number: int | None = None) -> str:

@@ -8,10 +8,11 @@ import msgspec
 from msgspec.structs import replace
 
 from ems.site import Charger
+from ems_bridge.contract import Publish
 from ems_bridge.ocpp.connector import Connector
 from ems_bridge.ocpp.options import DRIVER, Shared, resolve
 from ems_bridge.ocpp.state_file import Content
-from ems_bridge.ocpp.station import Kept, Place, Publish, Station
+from ems_bridge.ocpp.station import Kept, Place, Station
 from ems_bridge.wiring import Wire, Wiring
 
 log = logging.getLogger(__name__)

@@ -2,6 +2,7 @@
 
 import re
 import string
+from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -9,6 +10,7 @@ from msgspec import Meta
 
 from ems.value import Value
 
+GRANT = timedelta(minutes=5)  # from a partner's yes to the plug-in
 DRIVER = "ocpp"
 MAX_CONNECTOR = 100
 CONTRACT = re.compile("[A-Z]{2}[A-Z0-9]{12,13}")

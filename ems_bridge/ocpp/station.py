@@ -1,6 +1,6 @@
 """One charging station, connected or not: its connectors, its clock, and what it tells the rest of the product."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -13,7 +13,7 @@ from ems.site import Charger, Site, Vehicle
 from ems.snapshot import guest_of
 from ems.value import Time, Value
 from ems_bridge import clocks
-from ems_bridge.contract import Refusal, Topic
+from ems_bridge.contract import Publish, Refusal, Topic
 from ems_bridge.ocpp.connector import JITTER, Connector, Event, Remembered
 from ems_bridge.ocpp.loose import moment
 from ems_bridge.ocpp.options import DRIVER, MAX_CONNECTOR, Options, Shared, card_key, find_card, resolve
@@ -27,8 +27,6 @@ OLDEST = timedelta(days=14)  # an older time stamp comes from a clock that was n
 MAX_BACKLOG = 2000
 WRONG_CLOCK_S = 60
 SIGNED_KEPT = 6
-
-Publish = Callable[[Topic, str, str, Value | None], None]
 
 
 class Place(Struct, kw_only=True):

@@ -12,7 +12,7 @@ from django.utils import timezone
 from ems.price_files import MAX_BYTES, PriceFileError, read_prices
 from ems.signals import Price
 from ems.simulation import typical
-from ems.slots import DAY, HOUR, SLOT, SLOT_HOURS, SLOTS_A_DAY, slot_start
+from ems.slots import DAY, HOUR, SLOT, SLOT_HOURS, SLOTS_A_DAY, day_start, slot_start
 from ems_bridge.demo.crowd import Crowd
 from panel.accounts.models import Role
 from panel.accounts.tokens import issue_token
@@ -68,8 +68,7 @@ def _replay(site: Site, name: str, now: datetime) -> None:
 
 
 def _midnight(at: datetime, zone: ZoneInfo) -> datetime:
-    local = at.astimezone(zone).replace(hour=0, minute=0, second=0, microsecond=0)
-    return slot_start(local)
+    return day_start(at.astimezone(zone).date(), zone)
 
 
 def _store_past(site: Site, now: datetime, homes: int) -> None:

@@ -1,7 +1,7 @@
 """Keeps each day's forecast, and holds it against what happened."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time
+from datetime import date, datetime
 from typing import Any
 
 import msgspec
@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from ems.forecasting.household import PRODUCING_KW, load_and_solar
 from ems.forecasting.series import Band, Series, window
 from ems.signals import Forecast, Signals
-from ems.slots import DAY, SLOT, SLOT_HOURS, slot_start
+from ems.slots import DAY, SLOT, SLOT_HOURS, day_start, slot_start
 from panel.forecasts.models import DayForecast
 from panel.forecasts.past import drawn_kw
 from panel.sites.config import site_config
@@ -69,7 +69,7 @@ def _spliced(old: Forecast | None, new: Forecast | None) -> Forecast | None:
 def outcomes(site: Site, now: datetime) -> dict[str, list[Day]]:
     """For "load" and "solar", the kept days up to tomorrow."""
     days = [now.astimezone(site.zone).date() + DAY * n for n in range(-KEPT_DAYS, 3)]
-    midnights = [datetime.combine(day, time(), site.zone).astimezone(UTC) for day in days]
+    midnights = [day_start(day, site.zone) for day in days]
     config, slots = site_config(site), (slot_start(now) - midnights[0]) // SLOT
     seen = load_and_solar(config, drawn_kw(config, midnights[0], slots), slots)
     stored = {row.day: msgspec.convert(row.signals, Signals) for row in DayForecast.objects.filter(site=site)}

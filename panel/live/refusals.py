@@ -4,8 +4,8 @@ import logging
 import time
 from datetime import datetime
 
-from ems_bridge.contract import FROM_DEVICES, Refusal, Topic, locate
-from panel.live.site import LiveSite, Publish
+from ems_bridge.contract import FROM_DEVICES, Publish, Refusal, Topic, locate
+from panel.live.site import LiveSite
 
 PAUSE_S = 5  # for each device, so that a broken one does not fill the log
 log = logging.getLogger(__name__)

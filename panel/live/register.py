@@ -6,8 +6,9 @@ from collections.abc import Callable
 from django.utils.translation import gettext as _
 from rest_framework.exceptions import APIException
 
+from ems_bridge.contract import Publish
 from panel.cluster.holds import Holds
-from panel.live.site import LiveSite, Publish
+from panel.live.site import LiveSite
 from panel.sites.models import Site
 
 

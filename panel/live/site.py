@@ -23,7 +23,7 @@ from ems.snapshot import Snapshot, with_level, with_named_cars, with_site, with_
 from ems.value import Value
 from ems.wish import FURTHEST
 from ems_bridge.clocks import TOLERANCE_S
-from ems_bridge.contract import OWN, Message, Topic
+from ems_bridge.contract import OWN, Message, Publish, Topic
 from panel.appliances.learning import store_run, with_learned_profiles
 from panel.appliances.models import Booking
 from panel.billing import signed
@@ -52,7 +52,6 @@ APART_KWH = 0.1
 WORDS = (Topic.VEHICLE_STATE, Topic.NEEDS, Topic.SIGNED, Topic.LIMITS, Topic.DISPATCH)
 MOST_WAITING, RETRY_EVERY = 1000, timedelta(seconds=2)
 
-Publish = Callable[[Topic, str, str, Value | None], None]
 F = TypeVar("F", bound=Follower)
 
 

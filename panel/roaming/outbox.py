@@ -4,8 +4,7 @@ from datetime import datetime, timedelta
 
 from django.db.models import Q
 
-from ems_bridge.ocpp.cards import GRANT
-from ems_bridge.ocpp.options import card_key
+from ems_bridge.ocpp.options import GRANT, card_key
 from panel.charges.models import Session
 from panel.fetching.errors import FetchError
 from panel.locks import one_writer

@@ -8,8 +8,7 @@ from django.views.decorators.http import require_POST
 
 from ems_bridge.broker.logins import hash_secret
 from ems_bridge.contract import Topic
-from ems_bridge.ocpp.cards import GRANT
-from ems_bridge.ocpp.options import card_key
+from ems_bridge.ocpp.options import GRANT, card_key
 from ems_bridge.wiring import Outcome, Remote
 from panel.accounts.throttle import Throttled, count_try
 from panel.charges.following import Sessions

@@ -10,7 +10,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from ems_bridge.broker.logins import hash_secret
-from ems_bridge.ocpp.cards import GRANT
+from ems_bridge.ocpp.options import GRANT
 from panel.accounts.access import Access
 from panel.accounts.models import Role
 from panel.accounts.pages import site_page

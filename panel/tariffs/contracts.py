@@ -1,12 +1,13 @@
 """Which tariff is in force when, and changing it without changing the past."""
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, time
+from datetime import date, datetime
 from typing import Any
 
 from django.utils import timezone
 
 from ems.peaks import PeakTerms
+from ems.slots import day_start
 from panel.locks import one_writer
 from panel.sites.models import Site
 from panel.tariffs.models import Tariff
@@ -18,7 +19,7 @@ def today_at(site: Site) -> date:
 
 
 def midnight(site: Site, day: date) -> datetime:
-    return datetime.combine(day, time(), site.zone).astimezone(UTC)
+    return day_start(day, site.zone)
 
 
 def tariff_on(site: Site, day: date) -> Tariff | None:

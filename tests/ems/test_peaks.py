@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ems.peaks import UNLIMITED_KW, PeakTerms, Step, billed_kw, free_kw, monthly_charge, price_per_kw
+from ems.peaks import UNLIMITED_KW, PeakTerms, Step, billed_kw, charge_for, free_kw, price_per_kw
 from ems.slots import DAY, HOUR, SLOT
 
 OSLO = ZoneInfo("Europe/Oslo")
@@ -14,6 +14,10 @@ NOON = datetime(2027, 10, 1, 10, tzinfo=UTC)
 FLANDERS = PeakTerms(minimum_kw=2.5, price_per_kw=4.4)
 STEPS = tuple(Step(from_kw=kw, price=price) for kw, price in [(0, 125), (2, 190), (5, 300), (10, 410)])
 NORWAY = PeakTerms(window_minutes=60, days=3, steps=STEPS)
+
+
+def monthly_charge(terms, imports, zone):
+    return charge_for(terms, billed_kw(terms, imports, zone))
 
 
 def hour(start, kw):
