@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import ssl
 import subprocess
 import sys
@@ -17,8 +16,10 @@ from websockets.sync.client import connect
 
 from tests.certificates import issue, write_pem
 from tests.charge_point import ChargePoint
+from tests.ems_bridge.test_broker import packet, text
 from tests.mqtt import Client, free_port, is_listening, wait_until
 from tests.product import SITE, running_product
+from tests.servers import program
 
 ROOT, NAME = Path(__file__).parents[2], "energy.example.org"
 LOGIN = {"username": "ada", "password": "tall green kettle"}
@@ -56,7 +57,7 @@ def post(browser, path, fields, **headers):
 
 @pytest.fixture(scope="module")
 def proxied(tmp_path_factory):
-    nginx = shutil.which("nginx", path=f"{os.defpath}:/usr/sbin") or pytest.skip("nginx is not installed")
+    nginx = program("nginx")
     folder, port = tmp_path_factory.mktemp("proxy"), free_port()
     certificate = write_pem(folder / "server.pem", issue(NAME, host=NAME))
     site = SITE.replace('kind = "charger"', 'kind = "charger", driver = "ocpp"')
@@ -119,6 +120,15 @@ def test_other_names_plain_http_and_an_untrusted_proxy_get_nothing(proxied):
     beside = httpx.Client(transport=httpx.HTTPTransport(local_address="127.0.0.2"))
     reply = beside.get(f"{proxied.product.url}/login", headers={"Host": NAME, "X-Forwarded-Proto": "https"})
     assert (reply.status_code, reply.headers["Location"]) == (301, f"https://{NAME}/login")
+
+
+def test_mqtt_over_tls_has_the_installations_own_certificate(proxied):
+    trust = ssl.create_default_context(cadata=proxied.browser().get("/energy-panel.crt").text)
+    link = create_connection(("127.0.0.1", proxied.product.mqtts_port), 10)
+    login = text("") + text("core") + text((proxied.product.data / "mqtt-core.secret").read_text())
+    with trust.wrap_socket(link, server_hostname="localhost") as secure:
+        secure.sendall(packet(0x10, text("MQTT") + b"\x04\xc2\0\0" + login))
+        assert secure.recv(4) == b"\x20\x02\0\0"
 
 
 def test_revoking_tokens_ends_their_socket_their_mqtt_and_their_ocpp(proxied):

@@ -23,6 +23,7 @@ from tests.security import rules, world
 
 BLANK = re.compile(r"\(\?P<(\w+)>.*?\)|<(?:\w+:)?(\w+)>")
 MODEL_PAGE = re.compile(r"admin/(\w+)/(\w+)/(.*)")
+INLINE = re.compile(r'<style|<[^>]* (style|on[a-z]+)="|<script(?![^>]*(src=|type="application/json"))')
 TURNED_AWAY = re.compile(r"/(admin/)?login/?\?next=|/sites/home/bays$")
 
 
@@ -82,6 +83,12 @@ def is_refusal(reply, pattern):
     return reply.status_code in (401, 403, 404, 423) or bool(TURNED_AWAY.match(target)) or sent_back
 
 
+def breaks_policy(reply, name):
+    policy = reply["Content-Security-Policy"]
+    loose = "default-src 'none'" not in policy or ("unsafe" in policy) != (name in ("chart", "history-chart"))
+    return loose or ("html" in reply.get("Content-Type", "") and INLINE.search(reply.text))
+
+
 def test_routes(site, visitors, settings):
     settings.HTTPS_PORT = 8443
     blanks, client, wrong = world.furnish(site), Client(raise_request_exception=False), []
@@ -109,6 +116,8 @@ def test_routes(site, visitors, settings):
                 leaks = visitor.startswith("stranger") and rule.reads != rules.EVERYONE and world.MARK in reply.text
                 if (got_in != may and reply.status_code != 405) or reply.status_code == 500 or leaks:
                     wrong.append(f"{name}: {visitor}: {method} {url} gives {reply.status_code}")
+                if visitor == "superuser" and breaks_policy(reply, name):
+                    wrong.append(f"{name}: {url} has inline code, or a loose content security policy")
     assert not wrong, "\n".join(wrong)
 
 
