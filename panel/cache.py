@@ -37,7 +37,7 @@ class RedisOrLocal(RedisCache):
     def __init__(self, server: str, params: dict[str, Any]) -> None:
         super().__init__(server, params)
         self._location = server
-        vars(self)["_cache"] = self._clients.setdefault(server, self._cache)  # type: ignore[attr-defined]
+        vars(self)["_cache"] = self._clients.setdefault(server, self._cache)
 
     add, get, set, touch, delete = map(_or_local, ("add", "get", "set", "touch", "delete"))
     has_key, incr, get_many = map(_or_local, ("has_key", "incr", "get_many"))

@@ -44,6 +44,8 @@ def score(sample: bytes, separator: str) -> int:
 
 
 def rows_of(data: bytes, separator: str) -> Iterator[Row]:
+    row_length = 0
+
     def lines() -> Iterator[str]:
         nonlocal row_length
         for line in _lines(data):
@@ -51,7 +53,7 @@ def rows_of(data: bytes, separator: str) -> Iterator[Row]:
                 raise csv.Error
             yield line
 
-    reader, row_length = csv.reader(lines(), delimiter=separator, skipinitialspace=True), 0
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
             row_length = 0

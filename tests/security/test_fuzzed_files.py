@@ -48,8 +48,7 @@ TABLES = (
 )
 METERS = (
     "Zeit;Bezug (kWh);Einspeisung (kWh)\n31.01.2025 14:00;0,5;0\n31.01.2025 14:15;0,25;0,1\n31.01.2025 14:30;0;1\n",
-    "time,counter (Wh)\n2025-01-31T14:00:00Z,1000\n2025-01-31T15:00:00Z,1500\n2025-01-31T16:00:00Z,2500\n"
-    + "".join(f"2025-01-31T{hour}:00:00Z,{hour}000\n" for hour in range(17, 24)),
+    "time,counter (Wh)\n" + "".join(f"2025-01-31T{hour}:00:00Z,50{hour}000\n" for hour in range(10, 24)),
     "Date;Start;End;kW\n2025-10-26;01:00;02:00;1\n2025-10-26;02:00;03:00;2\n2025-10-26;02:00;03:00;3\n",
 )
 TRIPS = (

@@ -80,7 +80,7 @@ class Login(auth_views.LoginView):
 
 @never_cache
 def second_step(request: HttpRequest) -> HttpResponse:
-    pk, password_hash, since, target = request.session.get(HALF_WAY) or (None, "", 0, "")
+    pk, password_hash, since, target = request.session.get(HALF_WAY) or (0, "", 0, "")
     user = User.objects.filter(pk=pk, is_active=True).first()
     if user is None or user.get_session_auth_hash() != password_hash or abs(time.time() - since) > CODE_WITHIN_S:
         return redirect("login")
