@@ -91,7 +91,7 @@ home_assistant = "venus"
 limits = [{ days = ["mon"], start = "17:00", end = "19:00", kw = 4.2, hard = true }]
 brokers = [{ id = "venus", host = "venus.local", port = 1883, username = "u", password = "p" }]
 circuits = [{ id = "shed", fuse_a = 16 }]
-cards = [{ token = "04A1", vehicle = "car" }]
+cards = [{ id = "04A1", vehicle = "car" }]
 devices = [
     { id = "grid", kind = "grid_meter", driver = "sunspec", options = { host = "meter.local", unit = 1 } },
     { id = "box", kind = "charger", driver = "ocpp", circuit = "shed", options = { connector = 1 } },
