@@ -2,8 +2,8 @@
 
     python -m benchmarks.soak --days 30
 
-Their wall clock is stepped by ten minutes as soon as they have answered the last step. Exits with 1 if a process
-grows, restarts or logs a traceback. docs/faults.md has the method.
+Their wall clock is stepped on as soon as they have answered the last step. Exits with 1 if a process grows,
+restarts or logs a traceback. docs/faults.md has the method.
 """
 
 import argparse
@@ -28,26 +28,25 @@ from tests.faults.installations import MODULES, Embedded
 from tests.faults.residents import Residents
 from tests.faults.rounds import within
 
-STEP_S, READINGS_A_STEP = 600, 4
-STEPS_A_DAY = 86_400 // STEP_S
+READING_S = 150  # each device's, on average
 KWH_PER_KM = 0.18
 FLAT_MB_A_DAY = 0.1  # after the first third of the run, in which code is loaded and caches fill
 MORE_HANDLES = 10  # files and threads
 
 
 class Month:
-    def __init__(self, product: Embedded, house: House, residents: Residents, seed: int) -> None:
+    def __init__(self, product: Embedded, house: House, residents: Residents, seed: int, step_s: int) -> None:
         self.product, self.house, self.residents, self.random = product, house, residents, Random(seed)
-        self.done = Counter[str]()
+        self.step_s, self.done = step_s, Counter[str]()
         self.comes_at = {car: house.now() for car in CARS}
         self.wishes: dict[str, tuple[datetime, float]] = {}
 
     def step(self) -> None:
         house, random = self.house, self.random
-        house.flow(STEP_S)
-        self.product.clock.set(self.product.clock.ahead_s + STEP_S)
+        house.flow(self.step_s)
+        self.product.clock.set(self.product.clock.ahead_s + self.step_s)
         began = house.now()
-        for _ in range(READINGS_A_STEP):
+        for _ in range(self.step_s // READING_S):
             house.load_a = [round(random.uniform(0.5, 3), 2) for _ in range(3)]
             house.meter.amps = [amps + sum(one.amps for one in house.chargers.values()) for amps in house.load_a]
             for device in house.devices:
@@ -82,7 +81,7 @@ class Month:
             self.residents.insist("PUT", f"vehicles/{car}/state", json={"range_km": km})
             charger.plug(car, km * KWH_PER_KM)
             self.wish(car, now + timedelta(hours=random.uniform(8, 14)), km + random.randint(40, 120))
-        elif charger.stay and random.random() < 0.02:
+        elif charger.stay and random.random() < self.step_s / 30_000:
             self.wish(car, self.wishes[car][0] + timedelta(minutes=30), min(300, self.wishes[car][1] + 5))
 
     def wish(self, car: str, departure: datetime, km: float) -> None:
@@ -116,15 +115,15 @@ def own_mb(process: psutil.Process) -> float:
     return sum(map(int, re.findall(r"(?:RssAnon|VmSwap):\s+(\d+)", status))) / 1024
 
 
-def run(folder: Path, days: int, seed: int) -> list[str]:
+def run(folder: Path, days: int, seed: int, step_s: int) -> list[str]:
     """Returns what is wrong."""
     with (
-        Embedded(folder, site_file(STEP_S, 60, 100 * KWH_PER_KM)) as product,
+        Embedded(folder, site_file(step_s, 60, 100 * KWH_PER_KM)) as product,
         House(product.clock.now, product.mqtt.port, product.ocpp.port, product.secrets) as house,
         closing(Residents([product.webs[0].url], product.secrets["resident"])) as residents,
     ):
         assert within(30, lambda: house.connected)
-        month, (serve,) = Month(product, house, residents, seed), product.serves
+        month, (serve,) = Month(product, house, residents, seed, step_s), product.serves
         processes = {name: serve.part(module) for name, module in MODULES.items()}
         processes["serve"] = psutil.Process(serve.process.pid)
         megabytes, handles = defaultdict(list), defaultdict(list)
@@ -132,7 +131,7 @@ def run(folder: Path, days: int, seed: int) -> list[str]:
         with month.screen() as wall:
             (watching := threading.Thread(target=month.watch, args=(wall,), daemon=True)).start()
             for day in range(1, days + 1):
-                for _ in range(STEPS_A_DAY):
+                for _ in range(86_400 // step_s):
                     month.step()
                 month.look_back()
                 for name, process in processes.items():  # one that has restarted is no longer there to ask
@@ -159,11 +158,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--step", type=int, choices=[5, 10, 20], default=20, help="in minutes (default: 20)")
     arguments, began = parser.parse_args(), time.monotonic()
     if arguments.days < 3:
         parser.error("--days must be 3 or more, to show a trend")
     with tempfile.TemporaryDirectory(prefix="energy-panel-soak-") as folder:
-        wrong = run(Path(folder), arguments.days, arguments.seed)
+        wrong = run(Path(folder), arguments.days, arguments.seed, 60 * arguments.step)
     print(*wrong or ["Memory is flat."], f"It took {(time.monotonic() - began) / 60:.0f} minutes.", sep="\n")
     return bool(wrong)
 

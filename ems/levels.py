@@ -1,7 +1,7 @@
 """How full a car is. Most cars do not say, so the level is estimated, erring low, and then counted on."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import StrEnum
 
 from msgspec.structs import replace
@@ -14,6 +14,7 @@ from ems.value import Time, Value
 FIRST_GUESS = 0.2  # of capacity, for a car with no past
 USUAL_LIMIT = 0.8  # of capacity: cars that ask for energy ask for at least this much in the end
 DRIVING_KW = 20  # a car that is away is taken to use at most this
+JUST_NOW = timedelta(minutes=1)
 MARGIN = 1.2  # on the energy that recent stays took
 
 
@@ -46,8 +47,11 @@ def reported(level: Level | None, vehicle: Vehicle, state: VehicleState, now: da
     """Take a report from the car or a person, unless it is old news."""
     at, energy_kwh = min(state.at, now), _energy_kwh(vehicle, state)
     last = level.report if level else None
-    if level and last and (state == last or at < min(last.at, level.set_at) <= now):  # not if the clock was set back
-        return level
+    if level and last:
+        last_at = min(last.at, level.set_at)
+        set_back = last_at > now and abs(now - state.at) <= JUST_NOW  # our clock was, so this is the newer one
+        if state == last or (at < last_at and not set_back):
+            return level
     limit = state.limit_percent or (level.limit_percent if level else None)
     if level and energy_kwh is not None and not state.by_person:
         # A car's cloud repeats its last value while the car charges, and says 0 when it fails.

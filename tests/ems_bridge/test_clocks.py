@@ -1,8 +1,8 @@
 from datetime import UTC, datetime, timedelta
 
-from ems.readings import Needs, Reading
+from ems.readings import Needs, Reading, VehicleState
 from ems.site import Charger, Site, Vehicle
-from ems.snapshot import Snapshot
+from ems.snapshot import Snapshot, with_vehicle_state
 from ems_bridge.watch import Kept, Watch
 
 START = datetime(2026, 3, 3, tzinfo=UTC)
@@ -80,3 +80,10 @@ def test_what_a_car_stated_before_its_plug_in_stays_void_when_our_clock_jumps_ah
     assert watch.snapshot.stated("wallbox") is None
     watch.take_needs(WALLBOX, Needs(at=at(30), departure=at(3600)))
     assert watch.snapshot.stated("wallbox").departure == at(HOURS_3 + 3600)
+
+
+def test_under_a_clock_that_was_set_back_a_fresh_level_counts_and_an_old_one_does_not():
+    snapshot, now = new_watch().snapshot, at(-HOURS_3)
+    snapshot = with_vehicle_state(snapshot, "car", VehicleState(at=START, soc_percent=20), START)
+    assert with_vehicle_state(snapshot, "car", VehicleState(at=at(-600), soc_percent=80), now) == snapshot
+    assert with_vehicle_state(snapshot, "car", VehicleState(at=now, soc_percent=30), now).levels["car"].energy_kwh == 18
