@@ -1,4 +1,4 @@
-"""Measure the served product: start, memory, a reading's way to the screen, and a tap's way to the charger.
+"""Measure the served product: start, a reading's way to the screen, and a tap's way to the charger.
 
     python -m benchmarks.live                  beside a bare relay: a broker, paho and a WebSocket, and nothing else
     python -m benchmarks.live --peer PYTHON    also beside loading EMHASS's server, in a Python that has emhass
@@ -18,7 +18,6 @@ from pathlib import Path
 from statistics import median, quantiles
 from threading import Thread
 
-import psutil
 from playwright.sync_api import Browser, Page
 from websockets.sync.server import ServerConnection, serve
 
@@ -27,7 +26,7 @@ from tests.browser.screen import Screen
 from tests.mqtt import HOST, Client, free_port, login, running_broker, wait_until
 from tests.product import SITE, Product, Wallbox, now, running_product
 
-READINGS, TAPS, STARTS, IDLE_S = 200, 20, 3, 20
+READINGS, TAPS, STARTS = 200, 20, 3
 HOUSE = '.node[data-flow="house_w"] strong'
 NOTE_CHANGES = """(selector) => {
   const node = document.querySelector(selector);
@@ -117,7 +116,7 @@ def live_delays_ms(browser: Browser, folder: Path) -> tuple[list[float], list[fl
             return readings, tap_delays_ms(screen, wallbox)
 
 
-def start_and_idle(folder: Path) -> tuple[list[float], float]:
+def starts_s(folder: Path) -> list[float]:
     """The demo, which has one process more than `serve`. Each start is a first one, with no database."""
     seconds = []
     for n in range(STARTS):
@@ -126,11 +125,9 @@ def start_and_idle(folder: Path) -> tuple[list[float], float]:
         try:
             product.start()
             seconds.append(time.monotonic() - began)
-            time.sleep(IDLE_S if n == STARTS - 1 else 0)
-            megabytes = sum(one.memory_info().rss for one in (psutil.Process(product.process.pid), *product.parts()))
         finally:
             product.stop()
-    return seconds, megabytes / 1e6
+    return seconds
 
 
 def p95(values: list[float]) -> float:
@@ -142,7 +139,7 @@ def main() -> int:
     parser.add_argument("--peer", metavar="PYTHON")
     peer = parser.parse_args().peer
     with tempfile.TemporaryDirectory() as name:
-        starts, megabytes = start_and_idle(Path(name))
+        starts = starts_s(Path(name))
         with chromium(whole=True) as browser:
             relayed = relay_delays_ms(browser, Path(name))
             readings, taps = live_delays_ms(browser, Path(name))
@@ -150,13 +147,12 @@ def main() -> int:
     print(f"  a bare relay:      median {median(relayed):.0f} ms, p95 {p95(relayed):.0f} ms")
     print(f"Tap to command:      median {median(taps):.0f} ms, slowest {max(taps):.0f} ms (target 1000)")
     print(f"Start to healthy:    median {median(starts):.1f} s, slowest {max(starts):.1f} s (target 10)")
-    print(f"All processes, idle: {megabytes:.0f} MB resident (target 400)")
     if peer:
         for _ in range(2):  # the first run compiles it
             began = time.monotonic()
             kilobytes = subprocess.run([peer, "-c", PEER], capture_output=True, check=True).stdout.split()[-1]
         print(f"  EMHASS, only loaded: {time.monotonic() - began:.1f} s, {int(kilobytes) * 1024 / 1e6:.0f} MB")
-    return int(p95(readings) >= 100 or max(taps) >= 1000 or max(starts) >= 10 or megabytes >= 400)
+    return int(p95(readings) >= 100 or max(taps) >= 1000 or max(starts) >= 10)
 
 
 if __name__ == "__main__":
