@@ -8,6 +8,7 @@ from ems.metering import Tally, count
 from ems.readings import Reading
 from ems.site import Device, Grid
 from ems.slots import DAY, SLOT, slot_start
+from ems_bridge.clocks import NEVER_SET
 from panel.history.models import QuarterHour, forget_days
 from panel.sites import models as sites
 
@@ -32,6 +33,8 @@ class Recorder:
         self._sums: dict[tuple[str, datetime], _Sum] = defaultdict(_Sum)
 
     def add(self, device: Device, reading: Reading, grid: Grid) -> None:
+        if reading.at < NEVER_SET:  # or history would begin in 1970. Counters make up for it once the clock is set.
+            return
         last = self.tallies.get(device.id)
         self.tallies[device.id], kwh = count(last, reading, device, top_kw=3 * grid.fuse_kw)
         if last is None or kwh is None or not last.at <= reading.at <= last.at + LONGEST_GAP:

@@ -6,6 +6,7 @@ from django.utils import timezone
 from ems.slots import DAY, HOUR
 from panel.charges.models import Session
 from panel.charging.models import Entry
+from panel.history.models import QuarterHour
 from panel.live.link import link
 
 REQUEST = "/api/v1/sites/home/vehicles/car/request"
@@ -56,3 +57,12 @@ def test_a_step_back_that_undoes_no_leap_moves_nothing(site, api, step, steps):
         step(timedelta(seconds=20))
         step(by)
         assert list(Entry.objects.values_list("at", flat=True)) == times
+
+
+def test_readings_before_the_clock_is_set_are_counted_once_it_is(site, hear, step):
+    start = timezone.now()
+    for number, days in enumerate([0, -20_000, 0, 20_000]):
+        step(days * DAY + timedelta(minutes=1))
+        hear("device/grid/state", import_wh=1000 + 100 * number)
+    link.live(site).save()
+    assert list(QuarterHour.objects.values_list("start", "import_wh")) == [(start, pytest.approx(300))]
