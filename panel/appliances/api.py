@@ -34,6 +34,10 @@ class BookingSerializer(StrictSerializer):
     text = serializers.CharField(read_only=True)
 
 
+class BookedSerializer(BookingSerializer):
+    finish_by = TimeField(allow_null=True, help_text="Null while nothing is booked.")
+
+
 class ApplianceQuoteSerializer(serializers.Serializer[Any]):
     cost = serializers.FloatField()
     cost_now = serializers.FloatField(help_text="For starting at once.")
@@ -65,7 +69,7 @@ class ApplianceView(SiteView):
 
 
 class BookingView(ApplianceView):
-    @extend_schema(responses=BookingSerializer)
+    @extend_schema(responses=BookedSerializer)
     def get(self, request: Request, id: str) -> Response:
         return Response(appliance_state(self.live, self.appliance, timezone.now()))
 
