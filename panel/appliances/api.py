@@ -81,7 +81,7 @@ class BookingView(ApplianceView):
             raise ValidationError(_("It is running. Book the next run when it has finished."))
         return self._store(booking)
 
-    @extend_schema(responses={200: BookingSerializer})
+    @extend_schema(responses={200: BookedSerializer})
     def delete(self, request: Request, id: str) -> Response:
         return self._store(wish.Booking(at=timezone.now()))
 
