@@ -1,4 +1,4 @@
-"""Clears what the broker retains of a deleted site, whoever has published it, and the drivers' file of it."""
+"""Clears what the broker retains of a deleted site, whoever has published it, and the parts' files of it."""
 
 import logging
 import os
@@ -60,10 +60,9 @@ def _clear(address: Address, slug: str, filters: list[str]) -> int:
     if taken:
         return 0
     if settings.SEPARATE:
-        drivers = settings.DATA_DIR.path / "drivers-state.json"
-        # The other two are from before a move to separate parts, which have long since made a file for each site.
-        for path in (file_of_site(drivers, slug), drivers, settings.DATA_DIR.core_state):
-            path.unlink(missing_ok=True)
+        for path in (settings.DATA_DIR.path / "drivers-state.json", settings.DATA_DIR.core_state):
+            file_of_site(path, slug).unlink(missing_ok=True)  # a core that was down would go on from it
+            path.unlink(missing_ok=True)  # from before a move to separate parts, which now have a file for each site
     client, found, subscribed = client_for(address, ""), [], []
 
     def received(_client: paho.Client, _userdata: Any, message: paho.MQTTMessage) -> None:
