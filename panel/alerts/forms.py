@@ -6,6 +6,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ems.alerts import Cause
+from panel.accounts.forms import PlainLabels
 from panel.alerts import addresses, sending, vapid, words
 from panel.alerts.courier import Outcome
 from panel.alerts.models import Receiver
@@ -14,7 +15,7 @@ from panel.fetching.addresses import validate_url
 MAX_ADDRESS = 2000
 
 
-class WishesForm(forms.ModelForm):
+class WishesForm(PlainLabels, forms.ModelForm):
     causes = forms.MultipleChoiceField(
         label=_("Tell me of"),
         choices=lambda: [(cause.value, words.cause_name(cause)) for cause in Cause],
@@ -29,7 +30,6 @@ class WishesForm(forms.ModelForm):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.label_suffix = ""
         self.initial["causes"] = [cause.value for cause in Cause if cause not in self.instance.muted]
 
     def clean(self) -> None:
@@ -39,7 +39,7 @@ class WishesForm(forms.ModelForm):
         self.instance.muted = [cause.value for cause in Cause if cause not in self.cleaned_data.get("causes", ())]
 
 
-class AddressForm(forms.Form):
+class AddressForm(PlainLabels, forms.Form):
     address = forms.CharField(
         label=_("Address"),
         help_text=_("It may hold a password, so it is never shown again."),
@@ -50,7 +50,7 @@ class AddressForm(forms.Form):
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
-        self.label_suffix = self.service = ""
+        self.service = ""
 
     def clean_address(self) -> str:
         address: str = self.cleaned_data["address"]

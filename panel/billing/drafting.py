@@ -19,10 +19,10 @@ from panel.billing.models import Line, Payment
 from panel.billing.payers import addressee, payer_of, rates_for
 from panel.billing.quoting import agreed_for, attach_fixed_prices
 from panel.billing.signed import attach_signed_values, check_session, known_keys
-from panel.charges.finding import month_span
 from panel.charges.models import Quarter, Session
 from panel.charges.pricing import site_around
 from panel.history.models import QuarterHour
+from panel.sites.clock import month_span
 from panel.sites.models import Site
 
 SLACK_KWH = Decimal("0.1")

@@ -8,8 +8,8 @@ from ems.billing import ocmf
 from ems.readings import MAX_KEY_CHARS
 from panel.accounts.forms import PlainLabels
 from panel.billing.models import BillingTariff, Books
+from panel.sites.clock import today_at
 from panel.sites.models import Kind, Site
-from panel.tariffs.contracts import today_at
 
 MAX_KEYS = 20  # of one charger
 DAY_INPUT = forms.DateInput({"type": "date"}, "%Y-%m-%d")

@@ -15,17 +15,17 @@ from django.utils.translation import gettext as _
 from ems.billing.balance import Balance
 from ems.billing.prices import shares
 from ems.billing.rates import ZERO
+from ems.history.steps import in_month
 from ems.money import cents
 from panel.billing.drafting import Drafter, Item, unbilled
 from panel.billing.models import Books, Closing, Line, Statement
 from panel.billing.payers import renew_payers
 from panel.billing.reconciling import reconcile
-from panel.charges.finding import month_span, next_month
 from panel.charges.models import Session
 from panel.charges.pricing import SETTLED_AFTER
 from panel.display.formats import in_order
 from panel.live.link import link
-from panel.tariffs.contracts import midnight
+from panel.sites.clock import midnight, month_span
 
 Paper = tuple[Statement, list[Line]]  # not saved
 
@@ -50,7 +50,7 @@ class Draft:
 def open_month(books: Books) -> date:
     """Months are closed in their order."""
     last = books.site.closings.last()
-    return next_month(last.month) if last else books.first_day.replace(day=1)
+    return in_month(last.month, 1) if last else books.first_day.replace(day=1)
 
 
 def losses_cost(balance: Balance) -> Decimal:

@@ -21,12 +21,11 @@ from panel.billing.forms import BooksForm, CloseForm, KeyForm, TariffForm
 from panel.billing.models import BillingTariff, Books, Payment
 from panel.billing.payers import renew_payers
 from panel.billing.views import CSV
-from panel.charges.finding import month_span
 from panel.charges.models import Session
 from panel.charges.views import asked_month, download
 from panel.live.link import link
+from panel.sites.clock import midnight, month_span, today_at
 from panel.sites.models import Site
-from panel.tariffs.contracts import midnight, today_at
 
 
 @site_page(Role.OWNER)

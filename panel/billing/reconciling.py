@@ -14,11 +14,10 @@ from ems.money import exact
 from ems.slots import DAY, HOUR, SLOT, slot_start
 from panel.billing.drafting import Drafter, Item, quarters_of
 from panel.billing.models import Books
-from panel.charges.finding import month_span
 from panel.charges.models import Session
 from panel.history.models import QuarterHour
+from panel.sites.clock import midnight, month_span
 from panel.sites.models import Kind
-from panel.tariffs.contracts import midnight
 
 
 def reconcile(books: Books, month: date, items: Sequence[Item], drafter: Drafter) -> Balance:

@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import datetime
 from decimal import Decimal
 
 from django.db.models import QuerySet
 
 from ems.sessions.promise import Verdict
-from ems.slots import DAY
 from panel.accounts.access import Access
 from panel.charges.models import Session
-from panel.sites.models import Site
-from panel.tariffs.contracts import midnight
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,14 +45,6 @@ def between(access: Access, start: datetime, end: datetime, vehicle_id: str = ""
     """A session counts where it was plugged in."""
     sessions = visible_sessions(access).filter(plugged_at__gte=start, plugged_at__lt=end)
     return sessions.filter(vehicle__slug=vehicle_id) if vehicle_id else sessions
-
-
-def next_month(first: date) -> date:
-    return (first + 31 * DAY).replace(day=1)
-
-
-def month_span(site: Site, first: date) -> tuple[datetime, datetime]:
-    return midnight(site, first), midnight(site, next_month(first))
 
 
 def totals(sessions: Sequence[Session]) -> Totals:

@@ -16,8 +16,8 @@ from ems.signals import mean_price
 from ems.slots import DAY, SLOT, slot_start
 from panel.charges.models import Session
 from panel.history.models import QuarterHour
+from panel.sites.clock import midnight
 from panel.sites.models import Kind, Site
-from panel.tariffs.contracts import midnight
 from panel.tariffs.models import Tariff
 from panel.tariffs.signals import tariff_signals
 

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from django.utils import timezone
 from django.utils.dateformat import format as format_date
 from django.utils.translation import gettext as _
 from reportlab.lib.units import mm
 from reportlab.platypus import Flowable, KeepTogether, Spacer, Table
 
+from ems.history.steps import in_month
 from panel.charges import words
-from panel.charges.finding import next_month, totals
+from panel.charges.finding import totals
 from panel.charges.models import Session
 from panel.charges.paper import MUTED, document, table, text
 from panel.display import formats
+from panel.sites.clock import today_at
 from panel.sites.models import Vehicle
 
 WIDTHS = [width * mm for width in (29, 29, 26, 21, 21, 17, 12, 19)]
@@ -24,7 +25,7 @@ def as_pdf(vehicle: Vehicle, first: date, sessions: Sequence[Session]) -> bytes:
     """A session that goes on is left out, since its figures will still change."""
     site, done = vehicle.site, [one for one in sessions if one.unplugged_at]
     title = _("Charging statement for %(month)s") % {"month": format_date(first, "F Y")}
-    total, today = totals(done), timezone.localdate(timezone=site.zone)
+    total, today = totals(done), today_at(site)
     notes = [
         _(
             "Each quarter hour is priced by itself: power from the grid at the tariff's price with taxes, and solar "
@@ -33,7 +34,7 @@ def as_pdf(vehicle: Vehicle, first: date, sessions: Sequence[Session]) -> bytes:
         )
         % {"zone": site.time_zone}
     ]
-    if len(done) < len(sessions) or today < next_month(first):
+    if len(done) < len(sessions) or today < in_month(first, 1):
         notes.append(_("This month is not complete yet."))
     notes += [
         f"* {formats.moment(site, one.plugged_at)}: {' '.join(said)}" for one in done if (said := words.remarks(one))

@@ -9,17 +9,18 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils.http import content_disposition_header
 
+from ems.history.steps import in_month
 from ems.sessions.cost import Costed
-from ems.slots import DAY, SLOT
+from ems.slots import SLOT
 from panel.accounts.access import Access
 from panel.accounts.models import Role
 from panel.accounts.pages import site_page
 from panel.charges import exports, words
 from panel.charges.chart import chart
-from panel.charges.finding import between, month_span, next_month, totals, visible_sessions
+from panel.charges.finding import between, totals, visible_sessions
 from panel.charges.models import Session
 from panel.charges.pricing import settle, with_prices
-from panel.tariffs.contracts import midnight, today_at
+from panel.sites.clock import midnight, month_span, today_at
 
 PAGE_SIZE = 50
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -48,8 +49,8 @@ def month(request: HttpRequest, access: Access) -> HttpResponse:
     page = Paginator(sessions, PAGE_SIZE).get_page(request.GET.get("page"))
     context = {
         "first": first,
-        "earlier": (first - DAY).replace(day=1) if mine.filter(plugged_at__lt=start).exists() else None,
-        "later": next_month(first) if next_month(first) <= today_at(site) else None,
+        "earlier": in_month(first, -1) if mine.filter(plugged_at__lt=start).exists() else None,
+        "later": in_month(first, 1) if in_month(first, 1) <= today_at(site) else None,
         "car": car,
         "cars": cars,
         "charged_cars": [one for one in cars if any(session.vehicle_id == one.pk for session in sessions)],

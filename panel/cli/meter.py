@@ -5,8 +5,8 @@ from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
+from panel.cli.finding import find_site
 from panel.cli.input import UsageError, read_input
-from panel.cli.site import find_site
 from panel.cli.start import start_django
 
 if TYPE_CHECKING:

@@ -2,13 +2,11 @@
 
 import sys
 from argparse import Namespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from panel.cli.finding import find_site
 from panel.cli.input import UsageError, read_input
 from panel.cli.start import start_django
-
-if TYPE_CHECKING:
-    from panel.sites.models import Site
 
 
 def add_commands(commands: Any) -> None:
@@ -42,15 +40,3 @@ def run_export(arguments: Namespace) -> None:
     from panel.sites.site_file import export_site
 
     sys.stdout.buffer.write(export_site(find_site(arguments.site)).encode())  # TOML is UTF-8 in any locale
-
-
-def find_site(slug: str) -> "Site":
-    from django.conf import settings
-
-    from panel.sites.models import Site
-
-    sites = {site.slug: site for site in Site.objects.all()}
-    if slug not in sites:
-        known = f"It has: {', '.join(sites)}" if sites else "It has none yet; check --data, or run site import"
-        raise UsageError(f'there is no site "{slug}" in {settings.DATA_DIR.path}. {known}')
-    return sites[slug]

@@ -3,8 +3,8 @@
 from argparse import Namespace
 from typing import Any
 
+from panel.cli.finding import find_site
 from panel.cli.input import UsageError
-from panel.cli.site import find_site
 from panel.cli.start import start_django
 
 

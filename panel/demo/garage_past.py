@@ -16,8 +16,8 @@ from panel.demo.past import store_past_prices
 from panel.history.days import roll_up
 from panel.history.models import QuarterHour, forget_days
 from panel.history.quarters import rows_of
+from panel.sites.clock import midnight
 from panel.sites.models import Device, Kind, Site, Vehicle
-from panel.tariffs.contracts import midnight
 
 STANDBY_KWH = 0.004 * SLOT_HOURS  # of one charger
 Energy = dict[datetime, float]  # kWh by quarter hour

@@ -6,13 +6,14 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from ems.meter_files import MAX_BYTES, UNITS, MeterFile, MeterFileError
+from panel.accounts.forms import PlainLabels
 from panel.forecasts.meter_import import read_for
 from panel.forecasts.models import MAX_ROOFS, Roof, Setup, SolarService
 from panel.sites.fields import time_zones
 from panel.sites.models import Device, Kind, Site
 
 
-class SetupForm(forms.ModelForm):
+class SetupForm(PlainLabels, forms.ModelForm):
     """The stored key is no field of it, so that no page can show it."""
 
     new_key = forms.CharField(
@@ -31,7 +32,6 @@ class SetupForm(forms.ModelForm):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.label_suffix = ""
         if self.instance.solar_key:
             self.fields["new_key"].help_text = _("A key is stored. Leave this empty to keep it.")
 
@@ -50,7 +50,7 @@ class SetupForm(forms.ModelForm):
 RoofForms = forms.inlineformset_factory(Setup, Roof, fields=Roof.KEYS, extra=0, max_num=MAX_ROOFS, validate_max=True)
 
 
-class MeterForm(forms.Form):
+class MeterForm(PlainLabels, forms.Form):
     device = forms.ModelChoiceField(Device.objects.none(), label=_("Readings of"), empty_label=None)
     file = forms.FileField(
         label=_("File"), help_text=_("CSV or XLSX up to 20 MB, with power, energy or counter readings.")
@@ -80,7 +80,6 @@ class MeterForm(forms.Form):
 
     def __init__(self, site: Site, *args: Any) -> None:
         super().__init__(*args)
-        self.label_suffix = ""
         devices = self.fields["device"]
         assert isinstance(devices, forms.ModelChoiceField)
         devices.queryset = site.devices.exclude(kind__in=(Kind.CONTACT, Kind.CAR_LINK))

@@ -21,8 +21,8 @@ from ems.slots import DAY, SLOT, slot_start
 from panel.api.fields import TimeField
 from panel.api.views import SiteView
 from panel.history.reading import read
+from panel.sites.clock import midnight
 from panel.sites.models import Site
-from panel.tariffs.contracts import midnight
 
 YEARS = range(1970, 2200)
 MAX_STEPS, MAX_DEVICE_STEPS = 10_000, 100_000

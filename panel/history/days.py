@@ -14,9 +14,9 @@ from ems.slots import DAY, HOUR, SLOT
 from panel.history.models import Day, Expected, kept_from
 from panel.history.quarters import balanced, first_start, rows_of
 from panel.locks import one_writer
+from panel.sites.clock import midnight
 from panel.sites.config import site_config
 from panel.sites.models import Site
-from panel.tariffs.contracts import midnight
 
 SETTLED = HOUR / 2  # by then a day's last quarter hour is written
 AT_ONCE = 14  # days

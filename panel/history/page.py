@@ -23,7 +23,7 @@ from panel.history.charts import Line, Word
 from panel.history.models import kept_from
 from panel.history.quarters import first_start
 from panel.history.reading import read
-from panel.tariffs.contracts import midnight, today_at
+from panel.sites.clock import midnight, today_at
 
 Json = dict[str, Any]
 STEPS = {Zoom.DAY: (HOURLY, QUARTER), Zoom.WEEK: (DAILY, HOURLY), Zoom.YEAR: (MONTHLY, WEEKLY)}  # usual, and fine

@@ -17,8 +17,8 @@ from panel.history.models import Day
 from panel.history.quarters import balanced, first_start
 from panel.history.recorder import Row
 from panel.live.link import link
+from panel.sites.clock import midnight, today_at
 from panel.sites.models import Site
-from panel.tariffs.contracts import midnight, today_at
 
 AT_ONCE = 31 * DAY  # of quarter hours, which bounds the memory
 Span = tuple[datetime, datetime]

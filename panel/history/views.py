@@ -14,7 +14,7 @@ from panel.accounts.models import Role
 from panel.accounts.pages import site_page
 from panel.history.models import Billing
 from panel.history.page import FIRST_YEAR, Page
-from panel.tariffs.contracts import today_at
+from panel.sites.clock import today_at
 
 BILLING_DAYS = range(1, 32)
 

@@ -7,11 +7,13 @@ from django.utils import timezone
 from msgspec.structs import replace
 
 from ems import limits, peaks
+from ems.history.steps import in_month
 from ems.signals import Limit, Peak, Signals
 from ems.slots import SLOT
+from panel.sites.clock import midnight
 from panel.sites.models import Site
-from panel.tariffs.bills import month_imports, months_on
-from panel.tariffs.contracts import midnight, peak_terms
+from panel.tariffs.bills import month_imports
+from panel.tariffs.contracts import peak_terms
 
 
 def with_limits(site: Site, signals: Signals, start: datetime, end: datetime) -> Signals:
@@ -28,7 +30,7 @@ def weekly_limits(site: Site, start: datetime, end: datetime) -> Iterator[Limit]
 def month_peaks(site: Site, start: datetime, end: datetime) -> Iterator[Peak]:
     month = start.astimezone(site.zone).date().replace(day=1)
     while (since := midnight(site, month)) < end:
-        following = months_on(month, 1)
+        following = in_month(month, 1)
         until = midnight(site, following)
         if terms := peak_terms(site, min(max(since, timezone.now()), until - SLOT)):
             imports = month_imports(site, month)

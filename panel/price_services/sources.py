@@ -8,8 +8,8 @@ from django.db.models import Max
 from panel.locks import one_writer
 from panel.price_services.models import Source
 from panel.price_services.services.service import Signal
+from panel.sites.clock import midnight, today_at
 from panel.sites.models import Site
-from panel.tariffs.contracts import midnight, today_at
 from panel.tariffs.models import CarbonIntensity, FeedInPrice, SpotPrice
 from panel.tariffs.spot import Model
 

@@ -20,7 +20,8 @@ from panel.price_services.models import Source
 from panel.price_services.services.service import Signal
 from panel.price_services.sources import set_source
 from panel.price_services.tasks import refresh_source
-from panel.tariffs.contracts import tariff_on, today_at
+from panel.sites.clock import today_at
+from panel.tariffs.contracts import tariff_on
 from panel.tariffs.models import Tariff
 
 ASK_PAUSE_S = 60  # between calls by hand, which keeps within every service's limit

@@ -17,9 +17,9 @@ from panel.accounts.forms import PlainLabels
 from panel.accounts.models import Role
 from panel.accounts.pages import site_page
 from panel.api.views import SiteView
+from panel.sites.clock import today_at
 from panel.sites.models import Kind
 from panel.tariffs.bills import make_bill
-from panel.tariffs.contracts import today_at
 from panel.tariffs.forms import DATE_INPUT
 
 MAX_DAYS = 400

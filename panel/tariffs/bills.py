@@ -19,12 +19,14 @@ from ems.bill import (
     in_rounded_half_hours,
     standing_line,
 )
+from ems.history.steps import in_month
 from ems.money import cents, exact
 from ems.peaks import Imports, PeakTerms, billed_kw, charge_for
 from ems.slots import DAY, SLOT
 from panel.history.models import QuarterHour
+from panel.sites.clock import midnight, month_span
 from panel.sites.models import Kind, Site
-from panel.tariffs.contracts import midnight, peak_terms_of, tariff_spans
+from panel.tariffs.contracts import peak_terms_of, tariff_spans
 from panel.tariffs.models import Tariff
 from panel.tariffs.pricing import contract_prices, export_prices, with_overrides
 
@@ -101,20 +103,15 @@ def _peak_lines(site: Site, terms: PeakTerms, averaged: int, days: Sequence[date
         return billed_kw(terms, imports, site.zone) if imports else None
 
     for month, billed in groupby(days, key=lambda day: day.replace(day=1)):
-        peaks = [kw for back in range(averaged) if (kw := peak_kw(months_on(month, -back))) is not None]
+        peaks = [kw for back in range(averaged) if (kw := peak_kw(in_month(month, -back))) is not None]
         kw = sum(peaks, Decimal()) / len(peaks) if peaks else exact(terms.minimum_kw)
         amount = charge_for(terms, kw) * len(list(billed)) / days_in_month(month)
         yield Line("peak", kw, None if terms.steps else exact(terms.price_per_kw), cents(amount), month)
 
 
 def month_imports(site: Site, month: date) -> Imports:
-    rows = _metered(site, midnight(site, month), midnight(site, months_on(month, 1)))
+    rows = _metered(site, *month_span(site, month))
     return {start: wh / 1000 for start, wh in rows.values_list("start", "import_wh")}
-
-
-def months_on(month: date, count: int) -> date:
-    years, index = divmod(month.month - 1 + count, 12)
-    return date(month.year + years, index + 1, 1)
 
 
 def _metered(site: Site, start: datetime, end: datetime) -> QuerySet[QuarterHour]:

@@ -4,22 +4,12 @@ from collections.abc import Iterator
 from datetime import date, datetime
 from typing import Any
 
-from django.utils import timezone
-
 from ems.peaks import PeakTerms
-from ems.slots import day_start
 from panel.locks import one_writer
+from panel.sites.clock import midnight, today_at
 from panel.sites.models import Site
 from panel.tariffs.models import Tariff
 from panel.tariffs.peak_steps import parse_steps
-
-
-def today_at(site: Site) -> date:
-    return timezone.localdate(timezone=site.zone)
-
-
-def midnight(site: Site, day: date) -> datetime:
-    return day_start(day, site.zone)
 
 
 def tariff_on(site: Site, day: date) -> Tariff | None:

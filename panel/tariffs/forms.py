@@ -12,8 +12,8 @@ from ems.price_files.series import HARD_CURRENCIES
 from ems.routine import WEEKDAYS
 from ems.tariff import MONTHS
 from panel.accounts.forms import PlainLabels
+from panel.sites.clock import today_at
 from panel.sites.models import Site
-from panel.tariffs.contracts import today_at
 from panel.tariffs.models import Tariff
 from panel.tariffs.periods import MAX_PERIODS, MAX_PRICE
 

@@ -9,8 +9,8 @@ from ems.signals import Price
 from ems.slots import DAY
 from ems.tariff import clipped, merged, retail_price
 from panel.price_services.explain import why_estimated
+from panel.sites.clock import midnight, today_at
 from panel.sites.models import Site
-from panel.tariffs.contracts import midnight, today_at
 from panel.tariffs.models import Tariff
 from panel.tariffs.pricing import contract_prices, with_overrides
 

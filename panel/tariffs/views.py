@@ -11,8 +11,9 @@ from panel.accounts.access import Access
 from panel.accounts.models import Role
 from panel.accounts.pages import site_page
 from panel.price_services.services.service import Signal
+from panel.sites.clock import today_at
 from panel.sites.models import Site
-from panel.tariffs.contracts import set_tariff, tariff_on, today_at
+from panel.tariffs.contracts import set_tariff, tariff_on
 from panel.tariffs.forms import TariffForm
 from panel.tariffs.models import SpotPrice, Tariff
 from panel.tariffs.preview import preview

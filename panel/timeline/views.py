@@ -11,7 +11,7 @@ from ems.slots import DAY
 from panel.accounts.access import Access
 from panel.accounts.pages import site_page
 from panel.display.formats import in_order
-from panel.tariffs.contracts import midnight, today_at
+from panel.sites.clock import midnight, today_at
 from panel.timeline.lines import in_force, lines
 from panel.timeline.storing import KEPT_FOR
 

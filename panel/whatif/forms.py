@@ -11,8 +11,10 @@ from ems.trips.files import MAX_BYTES, read_stays, write_stays
 from ems.trips.generate import Drivers
 from ems.trips.model import TripFileError
 from ems.wish import Mode
+from panel.accounts.forms import PlainLabels
+from panel.sites.clock import today_at
 from panel.sites.models import Site
-from panel.tariffs.contracts import tariff_on, today_at
+from panel.tariffs.contracts import tariff_on
 from panel.tariffs.models import Tariff
 from panel.whatif.models import Question
 
@@ -40,7 +42,7 @@ class Sizes(forms.CharField):
         return sorted(set(sizes))
 
 
-class Asking(forms.Form):
+class Asking(PlainLabels, forms.Form):
     ASSUMED: tuple[str, ...] = ("past", "house_kwh", "km_a_year", "method")  # folded away under the question
 
     past = forms.ChoiceField(
@@ -58,7 +60,7 @@ class Asking(forms.Form):
 
     def __init__(self, site: Site, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.site, self.label_suffix = site, ""
+        self.site = site
 
     def main_fields(self) -> list[forms.BoundField]:
         return [field for field in self if field.name not in self.ASSUMED]

@@ -19,9 +19,10 @@ from ems.whatif.past import YEAR, Usual, year_of
 from ems.wish import Mode
 from panel.forecasts.models import Setup
 from panel.forecasts.past import drawn_kw
+from panel.sites.clock import midnight, today_at
 from panel.sites.config import site_config
 from panel.sites.models import Site
-from panel.tariffs.contracts import midnight, tariff_on, today_at
+from panel.tariffs.contracts import tariff_on
 from panel.tariffs.models import Tariff
 from panel.tariffs.pricing import known_carbon
 from panel.whatif.forms import TARIFF_TERMS

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from ems.signals import Price
 from ems.slots import DAY, SLOT
 from panel.history.models import Expected, QuarterHour
-from panel.tariffs.contracts import midnight, today_at
+from panel.sites.clock import midnight, today_at
 from panel.tariffs.spot import store_carbon_intensity
 from tests.browser.checks import assert_sound
 from tests.browser.screen import PHONE, WALL

@@ -10,6 +10,7 @@ from panel.forecasts.models import Roof, Setup
 from panel.home_assistant.models import HomeAssistant
 from panel.limits.models import WeeklyLimit
 from panel.ocpp.models import Card
+from panel.sites.clock import today_at
 from panel.sites.models import Kind, Site
 from panel.sites.site_file.circuits import circuit_table, import_circuits, link_circuits
 from panel.sites.site_file.contract import import_limits, import_tariff, source_tables
@@ -42,7 +43,7 @@ from panel.sites.site_file.tables import (
     table_at,
     values_of,
 )
-from panel.tariffs.contracts import tariff_on, today_at
+from panel.tariffs.contracts import tariff_on
 
 __all__ = ["MAX_BYTES", "SiteFileError", "export_site", "import_site"]
 
