@@ -10,13 +10,12 @@ from django.utils import timezone
 
 from ems_bridge.address import Address
 from ems_bridge.connection import client_for
-from panel.cluster.mosquitto import NoAnswer, tokens_left_out
+from panel.cluster.mosquitto import CONTROL, NoAnswer, tokens_left_out
 from panel.data_dir import DataDir
 from panel.upkeep import databases
 
 PATIENCE_S = 3
 APART_S = 2  # between two machines' clocks
-CONTROL = "$CONTROL/dynamic-security/v1"
 FACTS = """SELECT clock_timestamp(), current_setting('server_encoding'), current_setting('fsync'),
     current_setting('max_connections')::int, (SELECT count(*) FROM pg_stat_activity WHERE datname IS NOT NULL)"""
 
