@@ -19,7 +19,7 @@ from ems_bridge.membership import Membership
 from ems_bridge.team import Beat
 
 KEEPALIVE_S = 15
-FLOOD_READINGS, FLOOD_S = 2500, 30  # of one device. An OCPP charger's backlog is up to 2,000 at once.
+FLOOD_READINGS, FLOOD_S = 2500, 30  # on one topic. An OCPP charger's backlog is up to 2,000 at once.
 log = logging.getLogger(__name__)
 
 
@@ -135,9 +135,9 @@ class Connection:
         self._on_connect()
 
     def _received(self, _client: paho.Client, _userdata: Any, received: paho.MQTTMessage) -> None:
-        if received.qos == 0 and (topic := received.topic).endswith("/state") and self._floods(topic):
+        if ("/device/" in (topic := received.topic) or "/vehicle/" in topic) and self._floods(topic):
             return
-        message = parse(received.topic, bytes(received.payload), retained=received.retain)
+        message = parse(topic, bytes(received.payload), retained=received.retain)
         if message is None:
             return
         if message.topic is Topic.BEAT:
@@ -147,7 +147,7 @@ class Connection:
             self._on_message(message)
 
     def _floods(self, topic: str) -> bool:
-        """Mosquitto paces nobody, and one device's readings must not keep all others waiting."""
+        """Mosquitto paces nobody, and one device's messages must not keep all others waiting."""
         if time.monotonic() - self._counted_since >= FLOOD_S:
             self._counted_since, self._counts = time.monotonic(), Counter()
         self._counts[topic] += 1

@@ -10,7 +10,7 @@ from ems_bridge.core.site import SiteCore
 from ems_bridge.files import file_of_site, sites_with_files
 from ems_bridge.watch import Kept
 
-SAVE_S = 900
+SAVE_S, RETRY_S = 900, 10
 
 
 class Saving:
@@ -21,7 +21,8 @@ class Saving:
         self._saved: dict[str, tuple[object, float]] = {}
         self._due: set[str] = set()
         self._saver = ThreadPoolExecutor(1, "save")
-        self._writing: Future[None] | None = None
+        self._writing: Future[set[str]] | None = None
+        self._retry_s = 0.0
 
     def slugs(self) -> set[str]:
         return self._at_start.keys() | (sites_with_files(self._path) if self._apart else set())
@@ -43,7 +44,11 @@ class Saving:
             self._saver.submit(file_of_site(self._path, slug).unlink, missing_ok=True)
 
     def save_if_due(self, sites: Mapping[str, SiteCore]) -> None:
-        if self._due and (self._writing is None or self._writing.done()):
+        if self._writing and self._writing.done():
+            writing, self._writing = self._writing, None
+            if failed := writing.result():
+                self._due, self._retry_s = self._due | failed, time.monotonic() + RETRY_S
+        if self._due and self._writing is None and time.monotonic() >= self._retry_s:
             slugs, self._due = self._due & sites.keys() if self._apart else sites.keys(), set()
             self._writing = self._saver.submit(self._write, {slug: sites[slug].watch.kept for slug in slugs})
 
@@ -51,9 +56,10 @@ class Saving:
         self._saver.shutdown()
         self._write({slug: site.watch.kept for slug, site in sites.items() if slug in self._due or not self._apart})
 
-    def _write(self, sites: Mapping[str, Kept]) -> None:
+    def _write(self, sites: Mapping[str, Kept]) -> set[str]:
+        """Returns the sites that were not saved."""
         if not self._apart:
-            state_file.save(self._path, sites)
-            return
-        for slug, kept in sites.items():
-            state_file.save(file_of_site(self._path, slug), {slug: kept})
+            return set() if state_file.save(self._path, sites) else set(sites)
+        return {
+            slug for slug, kept in sites.items() if not state_file.save(file_of_site(self._path, slug), {slug: kept})
+        }

@@ -19,23 +19,28 @@ class Content(Value, frozen=True, kw_only=True):
 
 
 def load(path: Path) -> dict[str, Kept]:
-    """An unreadable file is set aside. The panel sends the inputs again, so control goes on without it."""
+    """A damaged file is set aside. The panel sends the inputs again, so control goes on without it."""
     try:
         return msgspec.json.decode(path.read_bytes(), type=Content).sites
     except FileNotFoundError:
         return {}
-    except (OSError, msgspec.DecodeError) as error:
+    except OSError as error:
+        log.error("Starting without %s: %s", path, error)
+        return {}
+    except msgspec.DecodeError as error:
         log.error("Starting without %s, which is kept as %s.bad: %s", path, path.name, error)
         path.replace(path.with_name(f"{path.name}.bad"))
         return {}
 
 
-def save(path: Path, sites: Mapping[str, Kept]) -> None:
-    """All or nothing. A full disk costs the saving, never the control."""
+def save(path: Path, sites: Mapping[str, Kept]) -> bool:
+    """All or nothing. A full disk costs the saving, never the control. Returns whether it worked."""
     try:
         replace_file(path, msgspec.json.encode(Content(sites=dict(sites))))
     except OSError as error:
         log.error("Cannot save %s: %s", path, error)
+        return False
+    return True
 
 
 def essentials(kept: Kept) -> object:

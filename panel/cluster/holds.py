@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Iterable
+from functools import lru_cache
 
 from django.db import connection, transaction
 from django.db.models import F
@@ -24,21 +25,24 @@ class Holds:
         self.name, self._address, self.key = name, address, secrets.token_urlsafe(32)
         self._renewed_s: float | None = None
         self._seen: dict[str, tuple[int, float]] = {}  # each process's count of beats, and since when it stands
-        self._chosen: dict[int, str | None] = {}
+        self.lives = self.settled_life = 0  # a life begins when it joins, or finds that the others have counted it out
 
     @property
     def fresh(self) -> bool:
-        """Whether no other process can have taken our sites."""
+        """Whether no other process can have one of the sites that are open here."""
+        return self.beating and self.settled_life == self.lives
+
+    @property
+    def beating(self) -> bool:
         return self._renewed_s is not None and time.monotonic() - self._renewed_s < LEASE_S
 
     def renew(self) -> None:
-        began, lapsed = time.monotonic(), not self.fresh
+        began, lapsed = time.monotonic(), not self.beating
         own = {"address": self._address, "key": self.key}
         if not Process.objects.filter(name=self.name).update(beats=F("beats") + 1, **own):
+            self.lives += 1
             Process.objects.create(name=self.name, **own)
         beats = dict(Process.objects.values_list("name", "beats"))
-        if beats.keys() != self._seen.keys():
-            self._chosen = {}
         # After our own silence, the others' may have had the same cause.
         old = {} if lapsed else self._seen
         self._seen = {
@@ -54,10 +58,11 @@ class Holds:
 
     def take_share(self) -> tuple[dict[int, int | None], list[int]]:
         """Each site's revision, or None for another's; and those of ours that should move to another."""
+        names = frozenset(self._seen)
         rows = list(Site.objects.values_list("pk", "revision", "hold__process"))
-        self.claim([pk for pk, _, holder in rows if holder is None and self._is_ours(pk)])
+        self.claim([pk for pk, _, holder in rows if holder is None and _chosen(names, pk) == self.name])
         revisions = {pk: revision if holder == self.name else None for pk, revision, holder in rows}
-        return revisions, [pk for pk, _, holder in rows if holder == self.name and not self._is_ours(pk)]
+        return revisions, [pk for pk, _, holder in rows if holder == self.name and _chosen(names, pk) != holder]
 
     def claim(self, site_ids: Iterable[int]) -> None:
         """Those that nobody holds."""
@@ -66,7 +71,7 @@ class Holds:
     def holder(self, site_id: int) -> Process | None:
         """A site that nobody holds becomes ours."""
         holders = Process.objects.filter(holds__site=site_id)
-        if (found := holders.first()) or not self.fresh:
+        if (found := holders.first()) or not self.beating:
             return found
         self.claim([site_id])
         return holders.first()
@@ -85,7 +90,7 @@ class Holds:
     def leave(self) -> None:
         Process.objects.filter(name=self.name).delete()
 
-    def _is_ours(self, site_id: int) -> bool:
-        if site_id not in self._chosen:
-            self._chosen[site_id] = chosen(self._seen, str(site_id))
-        return self._chosen[site_id] == self.name
+
+@lru_cache(50_000)
+def _chosen(names: frozenset[str], site_id: int) -> str | None:
+    return chosen(names, str(site_id))

@@ -11,6 +11,7 @@ from panel.live.register import Register
 TICK_S = 0.5
 SITES_A_TICK, MOST_TURNS = 25, 10  # with more sites, each has its tick in turn
 TURN_S = 0.02
+STUCK_S = 60  # on one chore; then other web processes get our sites
 
 Chore = Callable[[int], None]
 
@@ -25,6 +26,8 @@ class Keeper:
         self._woken, self._turn = threading.Event(), 0
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="keeper", daemon=True)
+        self._renewer = threading.Thread(target=self._renew, name="lease", daemon=True)
+        self._leaving, self._worked_s = threading.Event(), time.monotonic()
 
     def load_all(self) -> None:
         self._do(self._follow_database)
@@ -33,18 +36,35 @@ class Keeper:
 
     def start(self) -> None:
         self._thread.start()
+        if self._register.holds:
+            self._renewer.start()
 
     def stop(self, seconds: float) -> None:
         self._stopping = True
         self.wake()
         self._thread.join(seconds)
 
+    def leave(self) -> None:
+        """Once all sites are saved."""
+        if self._register.holds:
+            self._leaving.set()
+            self._renewer.join(1)
+            self._do(self._register.holds.leave)
+
     def wake(self) -> None:
         self._woken.set()
+
+    def _renew(self) -> None:
+        """On a thread of its own, since one large site can take seconds to load."""
+        assert self._register.holds is not None
+        while not self._leaving.wait(TICK_S):
+            if time.monotonic() - self._worked_s < STUCK_S:
+                self._do(self._register.holds.renew)
 
     def _run(self) -> None:
         next_tick = time.monotonic()
         while not self._stopping:
+            self._worked_s = time.monotonic()
             woken = self._woken.wait(0 if self._soon or self._later else max(0.0, next_tick - time.monotonic()))
             self._woken.clear()
             if due := time.monotonic() >= next_tick:

@@ -171,8 +171,7 @@ class Link:
             self._do(live.save)
             if not self._register.holds:
                 self._connection.announce(live.slug, "panel", False)
-        if self._register.holds:
-            self._do(self._register.holds.leave)
+        self._keeper.leave()
         self._connection.stop()
 
     def _do(self, job: Callable[..., object], *arguments: object) -> None:
@@ -199,8 +198,11 @@ class Link:
             for live in self.held:
                 live.core_online = False
         old = time.monotonic() - HELD_BACK_S
-        for slug in [slug for slug, words in self._held_back.items() if words[-1][2] < old]:
-            del self._held_back[slug]
+        for slug, words in list(self._held_back.items()):
+            while words and words[0][2] < old:
+                words.popleft()
+            if not words:
+                del self._held_back[slug]
         if self._withheld and self._register.holds and self._register.holds.fresh:
             self._withheld, self._to_republish = False, self.held
 

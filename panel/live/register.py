@@ -46,9 +46,11 @@ class Register:
 
     def follow_database(self) -> tuple[list[int], list[int]]:
         """Closes the sites that are gone. Returns those to load, and those to hand over."""
+        if self.holds and not self.holds.beating:
+            return [], []
         with self._lock:
+            life = self.holds.lives if self.holds else 0
             if self.holds:
-                self.holds.renew()
                 revisions, leaving = self.holds.take_share()
             else:
                 revisions, leaving = dict(Site.objects.values_list("pk", "revision")), []
@@ -56,6 +58,8 @@ class Register:
                 if pk not in revisions:
                     self.by_pk[pk].withdraw()
                 self._close(pk)
+            if self.holds:
+                self.holds.settled_life = life
             loaded = {pk: live.revision for pk, live in self.by_pk.items()}
         staying = revisions.keys() - leaving
         return [pk for pk in staying if (one := revisions[pk]) is not None and loaded.get(pk, -1) < one], leaving

@@ -159,6 +159,8 @@ class SiteSocket(AsyncWebsocketConsumer):
             await asyncio.sleep(HEARTBEAT_S)
             if (self.access.user_id or beat % BEATS_A_CHECK == 0) and not await self._still_allowed():
                 break
+            if not link.holds(self.access.site.pk):
+                return RESTARTING
             await self._send({"type": "heartbeat", "at": timezone.now()})
         return ACCESS_GONE
 

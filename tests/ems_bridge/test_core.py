@@ -9,7 +9,7 @@ from ems.site import Charger, Circuit, GridMeter, Site, Vehicle
 from ems.snapshot import Snapshot
 from ems.wish import Mode, Request
 from ems_bridge.contract import Message, Topic
-from ems_bridge.core import state_file
+from ems_bridge.core import saving, state_file
 from ems_bridge.core.site import SiteCore
 from ems_bridge.watch import Kept
 
@@ -100,3 +100,17 @@ def test_a_lower_command_that_was_lost_is_sent_again_at_once():
         rig.send(Topic.STATE, "grid", Reading(at=now, currents_a=(22 + amps,) * 3))
         rig.core.control(now)
     assert [((one.at - START).seconds, one.current_a) for one in rig.commands] == [(0, 0), (2, 0), (4, 0)]
+
+
+def test_a_save_that_failed_is_made_up_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(saving, "RETRY_S", 0)
+    sites, obstacle = {"home": Rig().core}, tmp_path / "state.json.new"
+    saver = saving.Saving(tmp_path / "state.json", apart=False)
+    obstacle.mkdir()
+    saver.consider("home", sites["home"])
+    saver.save_if_due(sites)
+    saver._writing.result()
+    obstacle.rmdir()
+    saver.save_if_due(sites)
+    saver._writing.result()
+    assert list(state_file.load(tmp_path / "state.json")) == ["home"]

@@ -15,6 +15,7 @@ class Web:
         self.register.holds = Holds(name, "127.0.0.1:1")
 
     def step(self):
+        self.register.holds.renew()
         stale, leaving = self.register.follow_database()
         for pk in stale:
             self.register.load(pk)
@@ -77,6 +78,8 @@ def test_a_process_that_hung_loses_its_site_and_can_store_nothing_of_it(webs, ru
     with pytest.raises(NotHeld):
         live.save()
     one.published.clear()
+    one.register.holds.renew()
+    assert not one.register.holds.fresh, "or it would publish its old wishes"
     one.step()
     assert (one.slugs, one.published) == (set(), [])
     run(3, other, one)
