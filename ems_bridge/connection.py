@@ -20,6 +20,7 @@ from ems_bridge.team import Beat
 
 KEEPALIVE_S = 15
 FLOOD_READINGS, FLOOD_S = 2500, 30  # on one topic. An OCPP charger's backlog is up to 2,000 at once.
+FLOOD_SIGNED = 25_000  # the broker may have kept weeks of them for the panel
 log = logging.getLogger(__name__)
 
 
@@ -151,7 +152,7 @@ class Connection:
         if time.monotonic() - self._counted_since >= FLOOD_S:
             self._counted_since, self._counts = time.monotonic(), Counter()
         self._counts[topic] += 1
-        return self._counts[topic] > FLOOD_READINGS
+        return self._counts[topic] > (FLOOD_SIGNED if topic.endswith("/signed") else FLOOD_READINGS)
 
 
 def _status(online: bool) -> bytes:

@@ -57,9 +57,10 @@ class Keeper:
     def _renew(self) -> None:
         """On a thread of its own, since one large site can take seconds to load."""
         assert self._register.holds is not None
-        while not self._leaving.wait(TICK_S):
+        while not self._leaving.is_set():
             if time.monotonic() - self._worked_s < STUCK_S:
                 self._do(self._register.holds.renew)
+            self._leaving.wait(TICK_S)
 
     def _run(self) -> None:
         next_tick = time.monotonic()
