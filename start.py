@@ -19,6 +19,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 BIN = ROOT / ".venv" / "bin"
 UNPACKED = Path("/usr/local/lib/energy-panel-tests")  # PostgreSQL runs as `nobody`, who may not reach the checkout
+APT_OPTIONS = ("-y", "-qq", "--no-install-recommends")  # those bring daemons, such as for printers
 SERVERS = {
     "usr/sbin/mosquitto": ["mosquitto"],
     "usr/lib/postgresql/*/bin/initdb": ["^postgresql-[0-9]+$"],
@@ -69,7 +70,7 @@ def install_chromium() -> None:
     light = "chromium-headless-shell"
     if os.environ.get("ENERGY_PANEL_CHROMIUM") or shutil.which(light):
         return
-    if (has_apt() and run("apt-get", "install", "-y", "-qq", light)) or shutil.which("chromium"):
+    if (has_apt() and run("apt-get", "install", *APT_OPTIONS, light, "fonts-liberation")) or shutil.which("chromium"):
         return
     if not run(BIN / "python", "-m", "playwright", "install", "chromium"):
         sys.exit("The tests need Chromium. Install it, or name its program in ENERGY_PANEL_CHROMIUM.")
@@ -86,7 +87,7 @@ def install_servers() -> None:
             for package in Path(folder).glob("*.deb"):
                 needs = subprocess.check_output(["dpkg-deb", "--field", package, "Depends"], text=True).split(",")
                 libraries = [one.strip() for one in needs if one.strip().startswith("lib")]
-                if run("apt-get", "satisfy", "-y", "-qq", "--no-install-recommends", *libraries):
+                if not libraries or run("apt-get", "satisfy", *APT_OPTIONS, *libraries):
                     run("dpkg-deb", "--extract", package, UNPACKED)
 
 
