@@ -6,9 +6,9 @@ import numpy as np
 
 from ems.forecasting.series import SLOT_S, Series
 from ems.price_files.model import Fault
+from ems.price_files.table.times import DAY_S
 from ems.wording import _
 
-DAY_S = 86_400
 BLIP_READINGS = 8  # a counter that is back within so many readings was not reset
 
 

@@ -1,15 +1,12 @@
 """Finds the rows, times and numbers of a meter file, with the price files' table reading."""
 
-import io
 import re
-import warnings
 from array import array
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache, partial
 from itertools import islice
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -20,16 +17,15 @@ from ems.price_files import csv_file, xlsx
 from ems.price_files.model import Fault, quoted
 from ems.price_files.table import layout
 from ems.price_files.table.body import too_many_lines
-from ems.price_files.table.layout import SAMPLE_ROWS, Row, has_time
+from ems.price_files.table.layout import SAMPLE_ROWS, SUMMARY, Row, has_time
 from ems.price_files.table.numbers import is_number, parse_number, shown_decimal_mark
 from ems.price_files.table.timeline import Timeline
-from ems.price_files.table.times import Stamp, is_month_first, parse_period
+from ems.price_files.table.times import Stamp, is_month_first, not_a_time, parse_period, parse_stamp
 from ems.price_files.text import as_utf8
-from ems.price_files.xlsx_limits import check_archive
+from ems.price_files.xlsx_limits import damaged
 from ems.wording import _
 
 MAX_LINES = 600_000  # a year of minutes
-_SUMMARY = re.compile(r"\b(total|sum|summe|gesamt|average|avg|mean|mittel\w*|durchschnitt|min\w*|max\w*)\b", re.I)
 _NO_READING = frozenset(("unavailable", "unknown"))  # Home Assistant's
 
 Rows = Callable[[], Iterator[Row]]
@@ -53,18 +49,13 @@ def read_table(data: bytes, options: Options) -> Table:
         return _Reader(_sheet_rows(data), options).read()
     data = as_utf8(data)
     csv_file.check_lines(data, MAX_LINES)
-    separator = max(csv_file.SEPARATORS, key=partial(csv_file.score, data[: csv_file.SAMPLE_BYTES]))
-    return _Reader(partial(csv_file.rows_of, data, separator), options).read()
+    return _Reader(partial(csv_file.rows_of, data, csv_file.separators(data)[0]), options).read()
 
 
 def _sheet_rows(data: bytes) -> Rows:
-    import openpyxl  # only here, because it costs 15 MB
-
-    with xlsx.as_fault(), warnings.catch_warnings(action="ignore"):
-        check_archive(data, MAX_LINES, MAX_LINES)
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        sheets = [sheet for sheet in visible if xlsx.has_table(sheet)] or [visible[0]]
+    sheets = list(xlsx.sheets_with_tables(data, MAX_LINES, MAX_LINES).values())
+    if not sheets:
+        raise damaged()
     if len(sheets) > 1:
         raise Fault(_("the workbook has several sheets with readings; save the one to import as a file of its own"))
     return partial(xlsx.rows_of, sheets[0])
@@ -96,9 +87,7 @@ class _Reader:
         self._first_hour = (
             layout.first_hour_of(self._start) if self._date and self._start.values[0].isdecimal() else None
         )
-        words = " ".join(column.words for column in (self._date, self._start) if column)
-        stated = next((name for pattern, name in layout.ZONES.items() if re.search(pattern, words)), None)
-        self._zone = ZoneInfo(stated) if stated else options.zone
+        self._zone = layout.stated_zone(self._date, self._start) or options.zone
         month_first = cache(lambda: is_month_first(self._days()))
         self._timelines = {way: Timeline(self._zone, month_first) for way in (None, False, True)}
         self._marks = cache(self._decimal_mark)
@@ -142,16 +131,16 @@ class _Reader:
             period = Stamp(None, (int(text) - self._first_hour) * 3600, None), None
         if period is None:
             has_values = any(is_number(cells[column.index]) for column in self._columns)
-            if not text[:1].isdigit() and (not has_values or _SUMMARY.search(" ".join(cells))):
+            if not text[:1].isdigit() and (not has_values or SUMMARY.search(" ".join(cells))):
                 return []
-            raise _not_a_time(text)
+            raise not_a_time(text)
         if any(cell[:1].isdigit() for cell in cells[self._width :]):
             raise Fault(_("the row has more cells than the header; put quotes around values with a comma"))
         start, end = period
         if self._date:
-            start = start._replace(day=_stamp(cells[self._date.index]).day)
+            start = start._replace(day=parse_stamp(cells[self._date.index]).day)
         if self._end and cells[self._end.index]:
-            end = _stamp(cells[self._end.index])
+            end = parse_stamp(cells[self._end.index])
         values = [self._value(column, cells[column.index]) for column in self._columns]
         way = feeds_in(cells[self._direction.index]) if self._direction else None
         if self._direction:
@@ -184,13 +173,3 @@ class _Reader:
             period = parse_period(cells[(self._date or self._start).index])
             if period and isinstance(period[0].day, str):
                 yield period[0].day
-
-
-def _stamp(text: str) -> Stamp:
-    if period := parse_period(text):
-        return period[0]
-    raise _not_a_time(text)
-
-
-def _not_a_time(text: str) -> Fault:
-    return Fault(_("{text} is not a time; write it as 2025-01-31 14:00", text=quoted(text)))

@@ -24,8 +24,7 @@ MAX_ROW_LENGTH = 200_000  # quotes can join lines
 def read(data: bytes, options: Options) -> PriceFile:
     long = check_lines(data, MAX_LINES) > MAX_ROWS
     filled = sum(1 for _line in re.finditer(rb"\d[^\r\n]*", data)) if long else 0
-    separator = max(SEPARATORS, key=partial(score, data[:SAMPLE_BYTES]))
-    return table.read(partial(rows_of, data, separator), options, "CSV", filled)
+    return table.read(partial(rows_of, data, separators(data)[0]), options, "CSV", filled)
 
 
 def check_lines(data: bytes, most: int) -> int:
@@ -35,7 +34,12 @@ def check_lines(data: bytes, most: int) -> int:
     return count
 
 
-def score(sample: bytes, separator: str) -> int:
+def separators(data: bytes) -> list[str]:
+    """The likeliest first."""
+    return sorted(SEPARATORS, key=partial(_score, data[:SAMPLE_BYTES]), reverse=True)
+
+
+def _score(sample: bytes, separator: str) -> int:
     score = 0
     with suppress(Fault):  # reported when the file is read in full
         for _line, cells in islice(rows_of(sample, separator), SAMPLE_ROWS):

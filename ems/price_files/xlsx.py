@@ -22,21 +22,26 @@ MAX_COLUMNS = 64
 
 
 def read(data: bytes, options: Options) -> PriceFile:
-    import openpyxl  # only here, because it costs a fifth of a second and 15 MB
-
-    with as_fault(), warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-        check_archive(data, MAX_LINES, MAX_ROWS)
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        sheets = {sheet.title: sheet for sheet in book.worksheets if sheet.sheet_state == "visible"}
-        titles = [title for title, sheet in sheets.items() if has_table(sheet)] or list(sheets)[:1]
-    title = choose_area(titles, options.area if len(titles) > 1 else None, _("sheets with prices"))
-    if len(titles) > 1:
+    sheets = sheets_with_tables(data, MAX_LINES, MAX_ROWS)
+    title = choose_area(sheets, options.area if len(sheets) > 1 else None, _("sheets with prices"))
+    if len(sheets) > 1:
         options = Options(options.zone, options.unit, area=None)
     return table.read(partial(rows_of, sheets[title]), options, "XLSX")
 
 
+def sheets_with_tables(data: bytes, most_lines: int, most_filled: int) -> dict[str, Any]:
+    """The visible ones, by title. If none has a table, the first stands in, so that reading it says what is missing."""
+    import openpyxl  # only here, because it costs a fifth of a second and 15 MB
+
+    with _as_fault(), warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+        check_archive(data, most_lines, most_filled)
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        return {sheet.title: sheet for sheet in list(filter(_has_table, visible)) or visible[:1]}
+
+
 @contextmanager
-def as_fault() -> Iterator[None]:
+def _as_fault() -> Iterator[None]:
     try:
         yield
     except Fault:
@@ -45,13 +50,13 @@ def as_fault() -> Iterator[None]:
         raise damaged() from None
 
 
-def has_table(sheet: Any) -> bool:
+def _has_table(sheet: Any) -> bool:
     return first_price_row(list(islice(rows_of(sheet), SAMPLE_ROWS))) is not None
 
 
 def rows_of(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state a wrong size
-    with as_fault():
+    with _as_fault():
         for number, values in enumerate(sheet.iter_rows(max_col=MAX_COLUMNS, values_only=True), 1):
             yield number, ["" if value is None else _text(value) for value in values]
 

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta, tzinfo
-from functools import cache, partial
+from functools import cache
 from itertools import groupby, islice, pairwise
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from ems.price_files import csv_file
 from ems.price_files.model import Fault, place, quoted
 from ems.price_files.table.layout import Row
 from ems.price_files.table.numbers import is_number, parse_number, shown_decimal_mark
-from ems.price_files.table.times import day_number, is_month_first, parse_period
+from ems.price_files.table.times import day_number, is_month_first, not_a_time, parse_period
 from ems.price_files.text import as_utf8
 from ems.trips.model import KWH_PER_100KM, Stay, TripFileError
 from ems.wording import _
@@ -154,7 +154,7 @@ class _Table:
         if isinstance(day, str):
             day = day_number(day, month_first=self._month_first())
         if stamp is None or day is None or not 365 < day < 80_000:
-            raise Fault(_("{text} is not a time; write it as 2025-01-31 14:00", text=quoted(text)))
+            raise not_a_time(text)
         at = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(days=day, seconds=stamp.seconds - (stamp.offset_s or 0))
         in_utc = stamp.offset_s is not None or "utc" in self._columns
         return at if in_utc else at.replace(tzinfo=self._zone).astimezone(UTC)
@@ -168,7 +168,7 @@ class _Table:
 
 def _below_header(data: bytes) -> tuple[Iterator[Row], dict[str, int], int]:
     """The rows, where each known column is, and how many there are."""
-    for separator in sorted(csv_file.SEPARATORS, key=partial(csv_file.score, data[: 2**16]), reverse=True):
+    for separator in csv_file.separators(data):
         rows = csv_file.rows_of(data, separator)
         for line, cells in islice(rows, TITLE_ROWS):
             words = [re.sub(r"[\W_]", "", cell.lower()) for cell in cells]

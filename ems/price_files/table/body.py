@@ -9,17 +9,16 @@ from itertools import islice
 from ems.price_files.areas import choose_area
 from ems.price_files.model import Fault, Options, PriceFile, Unit, quoted
 from ems.price_files.series import HARD_CURRENCIES, HOUR_S, MAX_HARD_PRICE, MAX_ROWS, Series, price_file, too_many_rows
-from ems.price_files.table.layout import SAMPLE_ROWS, Layout, Row, find_layout
+from ems.price_files.table.layout import SAMPLE_ROWS, SUMMARY, Layout, Row, find_layout
 from ems.price_files.table.numbers import is_number, parse_number, shown_decimal_mark
 from ems.price_files.table.timeline import Timeline
-from ems.price_files.table.times import Stamp, is_month_first, parse_period
+from ems.price_files.table.times import Stamp, is_month_first, not_a_time, parse_period, parse_stamp
 from ems.price_files.units import find_unit, is_hundredths, is_main_money, settle_unit
 from ems.wording import _
 
 MAX_LINES = 1_100_000  # a full spreadsheet
 MAX_OWN_FORM_PRICE = 5  # per kWh; above it, "start,end,price" is as likely in cents or per MWh
 _SPLIT_PRICE = re.compile(r"-?\d+,[\d.]+")
-_SUMMARY = re.compile(r"\b(total|sum|summe|gesamt|average|avg|mean|mittel\w*|durchschnitt|min\w*|max\w*)\b", re.I)
 
 Period = tuple[Stamp, Stamp | None]
 
@@ -123,14 +122,14 @@ class _Body:
             period = parse_period(text)
         if period is None:
             dated = re.match(r"\d", text)
-            if not dated and (not is_number(cells[layout.price]) or _SUMMARY.search(" ".join(cells))):
+            if not dated and (not is_number(cells[layout.price]) or SUMMARY.search(" ".join(cells))):
                 return None
-            raise _not_a_time(text)
+            raise not_a_time(text)
         start, end = period
         if layout.date is not None:
-            start = start._replace(day=_stamp(cells[layout.date]).day)
+            start = start._replace(day=parse_stamp(cells[layout.date]).day)
         if layout.end is not None and cells[layout.end].strip():
-            end = _stamp(cells[layout.end])
+            end = parse_stamp(cells[layout.end])
         return start, end
 
     def _price(self, text: str) -> float | None:
@@ -181,13 +180,3 @@ class _Body:
                 for stamp in (column is not None and parse_period(cells[column].strip())) or ():
                     if stamp and isinstance(stamp.day, str):
                         yield stamp.day
-
-
-def _stamp(text: str) -> Stamp:
-    if period := parse_period(text.strip()):
-        return period[0]
-    raise _not_a_time(text.strip())
-
-
-def _not_a_time(text: str) -> Fault:
-    return Fault(_("{text} is not a time; write it as 2025-01-31 14:00", text=quoted(text)))

@@ -21,12 +21,13 @@ MAX_HEADING_ROWS = 3
 
 START = re.compile(r"start|begin|\b(from|von|ab|van|fra)\b")
 END = re.compile(r"\b(end|ende|endtime|to|until|bis|tot|til)\b")
+SUMMARY = re.compile(r"\b(total|sum|summe|gesamt|average|avg|mean|mittel\w*|durchschnitt|min\w*|max\w*)\b", re.I)
 _TIME = re.compile(r"time|date|datum|zeit|hour|period|unix|epoch|mtu")
 _HOUR = re.compile(r"\b(hours?|stunde|uur|heure)$")
 _PRICE = re.compile(r"price|preis|prijs|pris|prix|precio|prezzo|cena|hinta|tarif|\brate|cost|day.ahead|spot")
 _NOT_PRICE = re.compile(r"intraday|\b[kmg]wh?\b|volume")
 _AREA = re.compile(r"\b(area|bidding zone|gebiet|gebotszone)$")
-ZONES = {
+_ZONES = {
     r"\b(cet|cest|mez|mesz)\b": "Europe/Brussels",
     r"\b(eet|eest)\b": "Europe/Helsinki",
     r"\b(wet|bst)\b": "Europe/London",
@@ -37,7 +38,6 @@ ZONES = {
 @dataclass(frozen=True, slots=True)
 class Layout:
     first_line: int
-    header: list[str]
     width: int
     source: str  # the service whose download this is, or ""
     own_form: bool  # has the headings that `as_csv` writes
@@ -87,13 +87,10 @@ def find_layout(sample: list[Row], area: str | None) -> Layout:
     others = [column for column in columns if column not in (date, start, end, area_column, sequence)]
     price = _price_column(others, None if area_column else area)
     source = _source(" ".join(column.words for column in columns))
-    zone_words = f"{start.words} {date.words if date else ''}"
-    zone = next((name for pattern, name in ZONES.items() if re.search(pattern, zone_words)), None)
-    zone = zone or ("Europe/Berlin" if source == "SMARD" else None)
+    zone = stated_zone(date, start) or (ZoneInfo("Europe/Berlin") if source == "SMARD" else None)
     titles = " ".join(cell for row in rows[:first] if row not in header_rows for cell in row)
     return Layout(
         first_line=sample[first][0],
-        header=header_rows[-1] if header_rows else [],
         width=max(i + 1 for row in header_rows or [rows[first]] for i, cell in enumerate(row) if cell),
         source=source,
         own_form=(start.words, end and end.words, price.words) == ("start", "end", "price"),
@@ -104,7 +101,7 @@ def find_layout(sample: list[Row], area: str | None) -> Layout:
         price=price.index,
         area=area_column.index if area_column else None,
         sequence=sequence.index if sequence else None,
-        zone=ZoneInfo(zone) if zone else None,
+        zone=zone,
         unit=find_unit(price.heading) or find_unit(constant_in(others, "unit|einheit")) or find_unit(titles),
         currency=find_currency(constant_in(others, "currency|währung")),
     )
@@ -193,6 +190,11 @@ def _start_and_end(columns: list[_Column]) -> tuple[_Column, _Column | None]:
 def _rises(values: list[str]) -> bool:
     one, other = parse_period(values[0]), parse_period(values[1])
     return not (one and other) or (other[0].seconds - one[0].seconds) % 86_400 < 43_200
+
+
+def stated_zone(date: _Column | None, start: _Column) -> ZoneInfo | None:
+    words = f"{start.words} {date.words if date else ''}"
+    return next((ZoneInfo(name) for pattern, name in _ZONES.items() if re.search(pattern, words)), None)
 
 
 def first_hour_of(column: _Column) -> int:

@@ -63,6 +63,17 @@ def parse_period(text: str) -> tuple[Stamp, Stamp | None] | None:
     return None
 
 
+def parse_stamp(text: str) -> Stamp:
+    """Of a cell that must hold a time."""
+    if period := parse_period(text := text.strip()):
+        return period[0]
+    raise not_a_time(text)
+
+
+def not_a_time(text: str) -> Fault:
+    return Fault(_("{text} is not a time; write it as 2025-01-31 14:00", text=quoted(text)))
+
+
 def is_counted_time(text: str) -> bool:
     """A spreadsheet's serial date or a Unix time, which could as well be a plain number."""
     return bool(_SERIAL.fullmatch(text) or _EPOCH.fullmatch(text))
