@@ -2,7 +2,6 @@
 
 import math
 from datetime import datetime, timedelta
-from functools import cache
 
 from ems import levels
 from ems.memory import ChargerMemory, Draw
@@ -183,12 +182,6 @@ def _goal(snapshot: Snapshot, vehicle: Vehicle, at_charger: str | None, site_a: 
     )
 
 
-@cache
-def lines(first_phase: int, phases: int, site_phases: int, swapped: bool = False) -> tuple[int, ...]:
-    """The site's phases, counted from 0, that a device's first `phases` are wired to."""
-    return tuple((first_phase - 1 + (-n if swapped else n)) % site_phases for n in range(min(phases, site_phases)))
-
-
 def _known_ways(_: Site) -> dict[object, tuple[Way, ...]]:
     return {}
 
@@ -205,7 +198,7 @@ def _ways(
             counts = [memory.phases]
     ways = []
     for phases in counts:
-        used = lines(charger.first_phase, min(phases, vehicle.phases, draw.phases or 3), grid.phases, charger.swapped)
+        used = charger.lines(grid, min(phases, vehicle.phases, draw.phases or 3))
         least_a = min(charger.max_current_a, max(charger.min_current_a, vehicle.min_current_a))
         most_a = max(least_a, min(charger.max_current_a, vehicle.max_current_a))
         if needs:

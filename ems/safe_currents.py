@@ -6,7 +6,6 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from ems.goals import lines
 from ems.site import Appliance, Battery, Charger, Device, Heater, Priority, Site
 
 Row = tuple[int | None, int, int]  # a fuse as in `Site.path`, and its phase twice; or None, and a high and a low phase
@@ -121,7 +120,7 @@ def _budgets(site: Site, disobedient: Collection[str]) -> dict[Row, float]:
 
 def _rows(site: Site, device: Device) -> Iterator[Row]:
     grid, is_charger = site.grid, isinstance(device, Charger)
-    wired = lines(device.first_phase, device.phases, grid.phases, device.swapped)
+    wired = device.lines(grid)
     yield from ((node, line, line) for node in site.path(device.circuit)[not is_charger :] for line in wired)
     if grid.imbalance_a:
         yield from ((None, high, low) for high, low in leanings(wired, grid.phases) if is_charger or low not in wired)

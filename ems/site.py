@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from enum import StrEnum
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -45,6 +45,12 @@ class Circuit(Value, frozen=True, kw_only=True):
     other_load_a: Amount = 0  # on a phase: the most that is not ours to control, without that of its own circuits
 
 
+@cache
+def wired_lines(first_phase: int, phases: int, site_phases: int, swapped: bool) -> tuple[int, ...]:
+    """The site's phases, counted from 0, that a device's first `phases` are wired to."""
+    return tuple((first_phase - 1 + (-n if swapped else n)) % site_phases for n in range(min(phases, site_phases)))
+
+
 class Device(Value, frozen=True, kw_only=True, tag_field="kind"):
     id: Id
     name: str = ""
@@ -69,6 +75,10 @@ class Device(Value, frozen=True, kw_only=True, tag_field="kind"):
     def max_age_s(self) -> float:
         """A reading survives two lost messages."""
         return 3 * self.report_s
+
+    def lines(self, grid: Grid, phases: int | None = None) -> tuple[int, ...]:
+        """The site's phases that it loads: with all of its own, or with its first `phases`."""
+        return wired_lines(self.first_phase, phases or self.phases, grid.phases, self.swapped)
 
 
 class GridMeter(Device, frozen=True, kw_only=True, tag="grid_meter"):

@@ -1,7 +1,6 @@
 """What protects the fuse when no command gets through."""
 
 from ems.control.decide import COMMAND_LIFE_S
-from ems.goals import lines
 from ems.safe_currents import safe_currents, spare_a
 from ems.site import Battery, Charger, Site
 from ems.wording import _
@@ -39,7 +38,7 @@ def when_the_network_is_down(site: Site) -> list[str]:
                     most_a=most_a,
                 )
             )
-        for line in lines(charger.first_phase, charger.phases, grid.phases, charger.swapped):
+        for line in charger.lines(grid):
             amps[line] += most_a
     if not said:
         return [_("The site has no charger.")]

@@ -6,9 +6,8 @@ from statistics import fmean
 
 from ems.checking.finding import Finding, Grade
 from ems.checking.stages import Stage
-from ems.goals import lines
 from ems.readings import Reading
-from ems.site import Charger, Device, Grid
+from ems.site import Charger, Device, Grid, wired_lines
 from ems.wording import _
 
 Wiring = tuple[int, bool]  # first phase, swapped
@@ -35,7 +34,8 @@ def wiring(stages: Sequence[Stage], charger: Charger, meter: Device, grid: Grid)
         return Finding(Grade.OPEN, charger.id, text)
     first, swapped = min(fitting, key=lambda one: (one != given, one[1] != charger.swapped))
     known = len({one[1] for one in fitting}) == 1 or charger.phases == 1
-    order = ", ".join(f"L{line + 1}" for line in lines(first, charger.phases if known else 1, grid.phases, swapped))
+    terminals = wired_lines(first, charger.phases if known else 1, grid.phases, swapped)
+    order = ", ".join(f"L{line + 1}" for line in terminals)
     text = (
         _("Its terminals are on {order}", order=order)
         if "," in order
@@ -62,7 +62,7 @@ def _shape(rest: Reading, on: Reading) -> list[float] | None:
 
 
 def _placed(values: Sequence[float], first: int, swapped: bool, grid: Grid) -> list[float]:
-    by_line = dict(zip(lines(first, len(values), grid.phases, swapped), values, strict=False))
+    by_line = dict(zip(wired_lines(first, len(values), grid.phases, swapped), values, strict=False))
     return [by_line.get(line, 0.0) for line in range(grid.phases)]
 
 

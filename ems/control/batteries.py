@@ -2,7 +2,7 @@
 
 from ems.control.cycle import BALANCED_W, Cycle
 from ems.control.limiter import Claim, Tier
-from ems.goals import Way, lines
+from ems.goals import Way
 from ems.plan import Doing
 from ems.readings import BatteryMode, Setpoint
 from ems.site import Battery, Grid
@@ -24,7 +24,7 @@ def energy_kwh(cycle: Cycle, battery: Battery) -> float | None:
 
 def claim(cycle: Cycle, battery: Battery, watts: float) -> Claim:
     grid = cycle.snapshot.site.grid
-    used = lines(battery.first_phase, battery.phases, grid.phases)
+    used = battery.lines(grid)
     way = Way(battery.phases, used, 0, battery.max_charge_kw * 1000 / len(used) / grid.voltage_v)
     path, drawn = cycle.snapshot.site.path(battery.circuit), cycle.load.drawn.get(battery.id)
     return Claim(id=battery.id, tier=Tier.BATTERY, ways=(way,), want_w=watts, path=path, drawn=drawn)

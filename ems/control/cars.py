@@ -64,7 +64,8 @@ def want(cycle: Cycle, goal: Goal, memory: ChargerMemory, slack: timedelta, othe
         if cycle.snapshot.site.has_tree and cycle.since_s(max(goal.plugged_at or now, goal.requested_at)) > PLAN_WAIT_S:
             return Want(math.inf, Doing.HURRY, Tier.DEADLINE)
         # The plan for this wish is moments away; until then nothing is switched.
-        return Want(max(0.0, goal.kw(goal.ways[-1], memory.current_a) * 1000), Doing.WAIT)
+        way = next((way for way in goal.ways if way.phases == memory.phases), goal.ways[-1])
+        return Want(max(0.0, goal.kw(way, memory.current_a) * 1000), Doing.WAIT)
     surplus_w = _surplus_w(cycle, others_w)
     if outlook and 0 < planned_w < goal.least_kw * 1000 - 1 and surplus_w < goal.least_kw * 1000:
         return _part_of_slot(cycle, goal, memory, goal.vehicle.kwh(outlook.km[cycle.slot]))

@@ -5,11 +5,11 @@ from operator import gt
 
 from ems.control import phases, switches
 from ems.control.cycle import Cycle
-from ems.control.load import HOLD_S
-from ems.goals import NO_MEMORY, lines
+from ems.control.load import peak_hold_s
+from ems.goals import NO_MEMORY
 from ems.memory import Sample
 from ems.safe_currents import rated_a
-from ems.site import Appliance, Battery, Charger, Circuit, Device, Heater
+from ems.site import Appliance, Battery, Circuit, Device, Heater
 
 Samples = dict[str, tuple[Sample, ...]]  # the recent ones by circuit, oldest first
 SKEW = ""  # among them: each phase of the connection less each other
@@ -20,7 +20,7 @@ def sampled(cycle: Cycle) -> Samples:
     site, old, found = cycle.snapshot.site, cycle.snapshot.memory.circuits, {}
     if not site.has_tree:
         return {}
-    hold_s = max([HOLD_S, *(charger.report_s for charger in site.all(Charger))])
+    hold_s = peak_hold_s(site)
     if site.grid.imbalance_a and (latest := cycle.load.latest):
         sample = Sample(latest.at, tuple(high - low for high in latest.amps for low in latest.amps), 0)
         found[SKEW] = _recent(old.get(SKEW, ()), sample, cycle.now, hold_s)
@@ -40,7 +40,7 @@ def room_a(cycle: Cycle, samples: Samples) -> tuple[float, ...]:
     others = [[0.0] * count, *([circuit.other_load_a] * count for circuit in site.circuits)]
     for device in (*site.all(Heater), *site.all(Battery), *site.all(Appliance)):
         if device.circuit and _unseen(cycle, device):
-            for line in lines(device.first_phase, device.phases, count, device.swapped):
+            for line in device.lines(site.grid):
                 others[site.path(device.circuit)[-1]][line] += rated_a(device, site.grid.voltage_v)
     for circuit in sorted(site.circuits, key=lambda circuit: -len(site.path(circuit.id))):
         *_, parent, node = site.path(circuit.id)

@@ -4,7 +4,6 @@ import math
 
 from ems.control.cycle import Cycle
 from ems.control.limiter import Room
-from ems.goals import lines
 from ems.signals import price_at
 from ems.site import Inverter
 
@@ -34,7 +33,7 @@ def limits_w(cycle: Cycle, used_w: float, left: Room) -> dict[str, float]:
     share = max(0.0, allowed_w) / peak_w
     grid, limits = cycle.snapshot.site.grid, {}
     for inverter in curtailed:
-        used = lines(inverter.first_phase, inverter.phases, grid.phases)
+        used = inverter.lines(grid)
         spare_a = math.inf if capped(cycle) else min(left.amps[line] for line in used)
         spare_w = min(left.watts, spare_a * len(used) * grid.voltage_v)
         least_w = max(0.0, output_w(cycle, inverter) - max(0.0, spare_w) / len(curtailed))

@@ -51,6 +51,6 @@ def _taken_w(cycle: Cycle, devices: Sequence[AnyDevice]) -> float:
         if drawn := cycle.load.drawn.get(device.id):
             watts += max(0.0, drawn.watts)
         elif isinstance(device, Charger) and not cycle.snapshot.fresh(device, cycle.now):
-            amps = cycle.safe_a[device.id] if device.falls_back else device.max_current_a
+            amps = cycle.safe_a[device.id] if device.falls_back and not device.watch_only else device.max_current_a
             watts += amps * device.phases * cycle.snapshot.site.grid.voltage_v
     return watts

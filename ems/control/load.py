@@ -10,7 +10,7 @@ from ems.control import phases
 from ems.limits import hard_kw
 from ems.memory import ChargerMemory, Draw, LoadMemory, Sample
 from ems.readings import Reading
-from ems.site import Battery, Charger, Heater, Inverter
+from ems.site import Battery, Charger, Heater, Inverter, Site
 from ems.snapshot import Snapshot
 from ems.value import Value
 
@@ -55,12 +55,16 @@ def estimate(snapshot: Snapshot, now: datetime) -> Load:
             memory = replace(memory, doubt_since=since)
         else:
             memory = _remember(memory, sample, solar_w)
-    hold_s = max([HOLD_S, *(charger.report_s for charger in site.all(Charger))])
+    hold_s = peak_hold_s(site)
     *older, latest = memory.samples
     recent = (*(kept for kept in older if 0 <= (now - kept.at).total_seconds() < hold_s), latest)
     amps = tuple(map(max, zip(*(kept.amps for kept in recent), strict=False)))
     peak = Sample(latest.at, amps, max(kept.watts for kept in recent))
     return Load(drawn=drawn, solar_w=solar_w, latest=latest, peak=peak, memory=replace(memory, samples=recent))
+
+
+def peak_hold_s(site: Site) -> float:
+    return max([HOLD_S, *(charger.report_s for charger in site.all(Charger))])
 
 
 def _drawn(snapshot: Snapshot, now: datetime) -> dict[str, Drawn]:

@@ -2,7 +2,6 @@
 
 from itertools import product
 
-from ems.goals import lines
 from ems.readings import Reading
 from ems.site import Device, Grid
 
@@ -18,7 +17,7 @@ def power_w(reading: Reading, grid: Grid) -> float | None:
 
 def measured_a(device: Device, reading: Reading, grid: Grid) -> list[float] | None:
     """None unless the device gives a current for each of its phases."""
-    wired = lines(device.first_phase, device.phases, grid.phases, device.swapped)
+    wired = device.lines(grid)
     given = [value for value in (reading.currents_a or ())[: len(wired)] if value is not None]
     if len(given) < len(wired):
         return None
@@ -32,7 +31,7 @@ def drawn_a(device: Device, reading: Reading, grid: Grid, phases: int) -> list[f
     """Measured, or else the device's power spread over the `phases` that it is taken to use."""
     if (amps := measured_a(device, reading, grid)) is not None:
         return amps
-    used = lines(device.first_phase, phases, grid.phases, device.swapped)
+    used = device.lines(grid, phases)
     each_a = (power_w(reading, grid) or 0) / grid.voltage_v / len(used)
     return [each_a if line in used else 0.0 for line in range(grid.phases)]
 

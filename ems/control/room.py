@@ -5,7 +5,6 @@ from msgspec.structs import replace
 from ems.control import batteries, circuits, curtailment
 from ems.control.cycle import Cycle
 from ems.control.limiter import Room
-from ems.goals import lines
 from ems.memory import ChargerMemory
 from ems.readings import Setpoint
 from ems.site import Charger, Device, Inverter
@@ -29,7 +28,7 @@ def _connection(cycle: Cycle) -> Room:
     left = Room(tuple(grid.fuse_a - amps for amps in peak.amps), limit_w - peak.watts + batteries.relief_w(cycle))
     for inverter in snapshot.site.all(Inverter):
         if inverter.curtails and curtailment.capped(cycle):  # it may be turned down, so it makes no room either
-            used = lines(inverter.first_phase, inverter.phases, grid.phases)
+            used = inverter.lines(grid)
             each_a = curtailment.output_w(cycle, inverter) / len(used) / grid.voltage_v
             left = left.less([each_a * (line in used) for line in range(grid.phases)], 0)
     return left
@@ -40,7 +39,7 @@ def reserve(
 ) -> tuple[Setpoint, Room]:
     """Send a silent charger to its safe current, in case it still hears us, and keep room for the worst it may do."""
     site, grid, safe_a = cycle.snapshot.site, cycle.snapshot.site.grid, cycle.safe_a[charger.id]
-    used, path = lines(charger.first_phase, charger.phases, grid.phases, charger.swapped), site.path(charger.circuit)
+    used, path = charger.lines(grid), site.path(charger.circuit)
     fits_a = min(left.watts / len(used) / grid.voltage_v, *(left.amps[line] for line in used))
     # In a garage, the others have made room for its safe current by the time that its last command runs out.
     early = site.has_tree and safe_a > memory.current_a and not lapsed

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from ems.control.cars import HURRY_FROM, Want, planned
 from ems.control.cycle import Cycle
 from ems.control.limiter import IN_USE_A, Claim, Tier
-from ems.goals import Goal, lines
+from ems.goals import Goal
 from ems.memory import ChargerMemory
 from ems.plan import Doing
 from ems.site import Charger, Priority
@@ -71,9 +71,8 @@ def claim(cycle: Cycle, goal: Goal, want: Want, memory: ChargerMemory, slack: ti
     charger, ways, want_w = goal.charger, alone.ways, alone.want_w
     reserved_a = None
     if memory.disobeyed_at:
-        count = cycle.snapshot.site.grid.phases
-        wired = lines(charger.first_phase, charger.phases, count, charger.swapped)
-        reserved_a = [charger.max_current_a * (line in wired) for line in range(count)]
+        grid = cycle.snapshot.site.grid
+        reserved_a = [charger.max_current_a * (line in charger.lines(grid)) for line in range(grid.phases)]
     elif memory.over_since and alone.drawn:
         reserved_a = [max(0.0, amps) for amps in alone.drawn.amps]
         want_w = min(want_w, goal.kw(ways[0], max(0.0, memory.current_a)) * 1000)  # or it would seem to obey

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from ems.control.cycle import Cycle
 from ems.control.limiter import Claim, Tier
-from ems.goals import Way, lines
+from ems.goals import Way
 from ems.memory import Run
 from ems.plan import Doing
 from ems.site import Appliance, Heater
@@ -64,12 +64,9 @@ def appliance_due(cycle: Cycle, appliance: Appliance, booking: Booking) -> Tier 
 def appliance_claim(cycle: Cycle, appliance: Appliance, tier: Tier) -> Claim:
     """No run can be broken, so a start needs room for its own peak, and for those still to come in other runs."""
     snapshot, kw = cycle.snapshot, max(appliance.profile_kw)
-    own = set(lines(appliance.first_phase, appliance.phases, snapshot.site.grid.phases))
+    own = set(appliance.lines(snapshot.site.grid))
     for other in snapshot.site.all(Appliance):
-        run, used = (
-            snapshot.memory.runs.get(other.id),
-            lines(other.first_phase, other.phases, snapshot.site.grid.phases),
-        )
+        run, used = snapshot.memory.runs.get(other.id), other.lines(snapshot.site.grid)
         if run and running(other, run, cycle.now) and (own & set(used) or cycle.limit_w(hard=True) < math.inf):
             rest = other.profile_kw[max(0, (cycle.now - run.started_at) // SLOT) :]
             kw += max(rest) - rest[0]
@@ -78,7 +75,7 @@ def appliance_claim(cycle: Cycle, appliance: Appliance, tier: Tier) -> Claim:
 
 def claim(cycle: Cycle, device: Heater | Appliance, kw: float, tier: Tier, on: bool) -> Claim:
     grid = cycle.snapshot.site.grid
-    used = lines(device.first_phase, device.phases, grid.phases, device.swapped)
+    used = device.lines(grid)
     amps = kw * 1000 / len(used) / grid.voltage_v
     return Claim(
         id=device.id,

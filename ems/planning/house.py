@@ -46,9 +46,10 @@ def batteries(snapshot: Snapshot, ahead: Horizon) -> list[problem.Battery]:
 
 
 def heaters(snapshot: Snapshot, ahead: Horizon) -> list[problem.Heater]:
+    """One that neither draws nor generates has no power to plan, and is switched by its store's level."""
     found = []
     for heater in snapshot.site.all(site.Heater):
-        if (percent := _percent(snapshot, heater, ahead)) is None:
+        if (percent := _percent(snapshot, heater, ahead)) is None or not heater.electric_kw:
             continue
         percent_kwh, floor = heater.store_capacity_kwh / 100, min(percent, HEAT_FLOOR_PERCENT)
         forecast = snapshot.signals.heat.get(heater.id) if snapshot.signals else None

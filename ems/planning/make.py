@@ -107,7 +107,7 @@ def _as_a_garage(
     hurried |= placed.short
     if not (signals and signals.peaks) and ahead.soft_kw[0] >= ahead.hard_kw[0]:  # else more than planned costs more
         hurried |= {one.vehicle.id for one in goals if one.mode is Mode.SMART} & placed.crowded
-    plan = _solve(snapshot, goals, hurried, ahead, previous, solver or planner.solve, placed.power_kw)
+    plan = _solve(snapshot, goals, hurried, ahead, previous, solver, placed.power_kw)
     return replace(plan, fallback=True) if placed.fallback else plan
 
 
@@ -126,9 +126,9 @@ def _as_a_home(
     """A car that would fall short gives up its reserve and its mode, and charges as fast as it can."""
     hurried = {one.vehicle.id for one in goals if cars.in_a_hurry(one, ahead)}
     may_hurry = {one.vehicle.id for one in goals if one.mode not in (Mode.SOLAR, Mode.PAUSE)}
-    plan = _solve(snapshot, goals, hurried, ahead, previous, solver or planner.solve)
+    plan = _solve(snapshot, goals, hurried, ahead, previous, solver)
     short = {name for name in may_hurry - hurried if plan.vehicles[name].shortfall_kwh}
-    return _solve(snapshot, goals, hurried | short, ahead, previous, solver or planner.solve) if short else plan
+    return _solve(snapshot, goals, hurried | short, ahead, previous, solver) if short else plan
 
 
 def _solve(
@@ -137,7 +137,7 @@ def _solve(
     hurried: set[str],
     ahead: Horizon,
     previous: Plan | None,
-    solver: Solver,
+    solver: Solver | None,
     placed: Mapping[str, list[float]] | None = None,
 ) -> Plan:
     site, signals = snapshot.site, snapshot.signals
@@ -184,7 +184,7 @@ def _solve(
             for name, series in (previous.power_kw if previous and shift >= 0 else {}).items()
         },
     )
-    solution = solver(problem)
+    solution = (solver or planner.solve)(problem)
 
     exact_kw: dict[str, Sequence[float]] = {**fixed, **solution.power_kw}
     curtail_kw = solution.curtail_kw or (0.0,) * ahead.slots

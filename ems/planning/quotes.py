@@ -80,7 +80,7 @@ def with_costs(snapshot: Snapshot, plan: Plan, now: datetime) -> Plan:
     outlooks = {one.vehicle.id: _priced(snapshot, goals, ahead, plan, one) for one in goals}
     for vehicle in snapshot.site.vehicles:
         away = None if vehicle.id in outlooks or vehicle.guest else goal(snapshot, vehicle, now)
-        if away and away.departure:
+        if away and away.departure and not away.charger.watch_only:
             quote = quote_car(snapshot, plan, vehicle, snapshot.requests[vehicle.id], now)
             outlooks |= {vehicle.id: quote.outlook} if quote.outlook else {}
     return replace(plan, vehicles=outlooks)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from ems import site
-from ems.goals import TAPER_END, lines
+from ems.goals import TAPER_END
 from ems.readings import BatteryMode, Reading, Setpoint
 from ems.slots import SLOT
 
@@ -70,7 +70,7 @@ class Charger(Metered):
         amps = (config.safe_current_a if safe_a is None else safe_a) if order is None else order.current_a or 0
         phases = (order.phases if order and config.switches_phases else None) or config.phases
         phases = min(phases, car.config.phases if car else 3)
-        self.used = lines(config.first_phase, phases, self.grid.phases, config.swapped)
+        self.used = config.lines(self.grid, phases)
         per_a, self.power_w = len(self.used) * volts, 0
         if car and order and amps < 0 and config.discharges and car.energy_kwh > 0:
             self.power_w = max(order.power_w or amps * per_a, -car.config.max_discharge_kw * 1000)

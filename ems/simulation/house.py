@@ -6,7 +6,6 @@ from datetime import datetime
 from msgspec.structs import replace
 
 from ems import site
-from ems.goals import lines
 from ems.readings import Reading
 from ems.simulation.devices import Appliance, Battery, Charger, Heater, Inverter, Metered
 from ems.simulation.scenario import Scenario
@@ -93,13 +92,13 @@ class House:
         for circuit in self.config.circuits:
             if sub := self.config.device(circuit.meter):
                 amps = self.circuit_amps[circuit.id]
-                wired = tuple(amps[line] for line in lines(sub.first_phase, sub.phases, len(amps), sub.swapped))
+                wired = tuple(amps[line] for line in sub.lines(self.config.grid))
                 found[sub.id] = replace(self._sub_meters[circuit.id].reading(now), currents_a=wired)
         if meter := self.config.meter:
             found[meter.id] = Reading(
                 at=now,
                 power_w=self.meter.power_w,
-                currents_a=tuple(self.amps),
+                currents_a=tuple(self.amps[line] for line in meter.lines(self.config.grid, len(self.amps))),
                 import_wh=self.meter.import_wh,
                 export_wh=self.meter.export_wh,
                 grid_up=self.grid_up,
@@ -129,7 +128,7 @@ def _hold_back(sources: Iterable[Metered], watts: float) -> float:
 
 
 def _make(device: site.Device, grid: site.Grid) -> Metered | None:
-    used = lines(device.first_phase, device.phases, grid.phases, device.swapped)
+    used = device.lines(grid)
     match device:
         case site.Charger():
             return Charger(grid=grid, used=used, config=device)

@@ -3,7 +3,6 @@
 from datetime import timedelta
 
 from ems import site
-from ems.goals import lines
 from ems.simulation.devices import Car
 from ems.simulation.house import conditions
 from ems.simulation.scenario import Scenario, Visit
@@ -23,7 +22,7 @@ def target_kwh(vehicle: site.Vehicle) -> float:
 def reachable(scenario: Scenario, visit: Visit, vehicle: site.Vehicle, charger: site.Charger) -> bool:
     """Charging at once, with all that the fuse and hard limits leave beside the household, and no other device."""
     grid, car, now = scenario.site.grid, arriving(vehicle, visit), visit.arrival + timedelta(seconds=charger.react_s)
-    used = lines(charger.first_phase, min(charger.phases, vehicle.phases), grid.phases)
+    used = charger.lines(grid, min(charger.phases, vehicle.phases))
     per_a, least_a = len(used) * grid.voltage_v, max(charger.min_current_a, vehicle.min_current_a)
     top_w = min(charger.max_current_a, vehicle.max_current_a) * per_a
     while now < visit.departure and car.energy_kwh < target_kwh(vehicle) - SHORT_KWH:

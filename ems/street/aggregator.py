@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ems import site
-from ems.goals import RESERVE, lines
+from ems.goals import RESERVE
 from ems.planning.horizon import LONGEST
 from ems.signals import Limit, Signals, mean_price
 from ems.simulation import knowledge
@@ -122,7 +122,7 @@ class _Book:
         grid, vehicle = home.site.grid, home.site.vehicle(visit.vehicle)
         charger = home.site.device(charger_for(home.site, visit.vehicle))
         assert vehicle is not None and isinstance(charger, site.Charger)
-        used = list(lines(charger.first_phase, min(charger.phases, vehicle.phases), 3, charger.swapped))
+        used = list(charger.lines(grid, min(charger.phases, vehicle.phases)))
         kw_per_a = len(used) * grid.voltage_v / 1000
         top_kw = min(charger.max_current_a, vehicle.max_current_a) * kw_per_a
         least_kw = min(top_kw, ABOVE_LEAST * max(charger.min_current_a, vehicle.min_current_a) * kw_per_a)

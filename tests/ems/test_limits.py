@@ -89,6 +89,14 @@ def test_dimmed_devices_share_their_sum_and_others_run_on():
     assert (rig["other"].power_w > 7400, rig["pump"].power_w) == (True, 2000)
 
 
+def test_a_watched_charger_that_is_silent_counts_in_full_against_the_dimmed_sum():
+    rig = Rig(replace(RELAY, limit_kw=16), Charger(id="theirs", watch_only=True))
+    rig.distort["theirs"] = lambda _: None
+    rig.plug(20, mode=Mode.NOW)
+    switch(rig, True)
+    assert 4800 < max(rig.run(1, lambda: rig["box"].power_w)) <= 16_000 - 11_040
+
+
 def test_a_contact_can_limit_the_whole_site_or_its_feed_in():
     rig = Rig(replace(RELAY, rule=Rule.IMPORT, limit_kw=6))
     rig.plug(20, mode=Mode.NOW)

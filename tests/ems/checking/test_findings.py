@@ -9,7 +9,6 @@ from ems.checking.finding import Grade
 from ems.checking.findings import findings
 from ems.checking.stages import is_done, stages_for
 from ems.corrections import corrected
-from ems.goals import lines
 from ems.readings import Reading
 from ems.site import Charger, Grid, GridMeter, Site
 from tests.miswired import Miswired
@@ -75,7 +74,7 @@ def test_a_fault_is_found_and_its_fix_cures_it(house, expected):
 def test_each_wiring_is_told_by_a_two_phase_car_or_by_the_voltages(terminals, clue):
     charger = replace(BOX, switches_phases="car_phases" in clue)
     charger = fixed(charger, run(Miswired(terminals=terminals, **clue), charger))
-    assert lines(charger.first_phase, 3, 3, charger.swapped) == terminals
+    assert charger.lines(Grid()) == terminals
 
 
 def test_phases_that_cannot_be_told_apart_are_not_called_good():

@@ -109,6 +109,16 @@ def test_a_growing_surplus_moves_from_one_phase_to_three():
         assert (rig.setpoint().phases, rig.grid_w) == (phases, pytest.approx(0, abs=50))
 
 
+def test_a_car_on_one_phase_stays_as_it_is_until_its_new_wish_has_a_plan():
+    rig = Rig(Charger(id="box", switches_phases=True), ROOF)
+    rig.plug(20, mode=Mode.SOLAR)
+    rig.solar_share = 0.26
+    rig.run(8)
+    rig.planning = False
+    rig.wish("31:00")
+    assert set(rig.run(0.5, lambda: (rig.setpoint().phases, rig.setpoint().current_a))) == {(1, 10)}
+
+
 def test_a_sleeping_car_is_woken_but_only_twice():
     rig = Rig()
     rig.plug(30, mode=Mode.NOW).limit_percent = 0

@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from ems.plan import Doing
-from ems.site import Appliance, Battery, Charger, Grid, Inverter
+from ems.site import Appliance, Battery, Charger, Grid, GridMeter, Inverter
 from ems.wish import Mode
 from tests.ems.control.rig import CAR, Rig, prices
 
@@ -71,6 +71,20 @@ def test_a_charging_battery_gives_way_to_the_car():
     rig.plug(5, "31:00")
     assert max(rig.run(1, lambda: max(rig.house.amps))) <= 20
     assert rig.setpoint().current_a == 16
+
+
+def test_a_battery_on_two_swapped_phases_holds_the_fuse_on_those():
+    rig = Rig(Battery(id="battery", phases=2, swapped=True), cheap=[12])
+    rig["battery"].energy_kwh, rig.load_w = 1, [100, 100, 20 * 230]
+    assert max(rig.run(2, lambda: max(rig.house.amps))) <= 25
+    assert rig["battery"].power_w > 2000
+
+
+def test_a_simulated_grid_meter_reports_in_the_order_of_its_own_terminals():
+    rig = Rig(GridMeter(id="grid", first_phase=2), Charger(id="box", phases=1))
+    rig.load_w = [15 * 230, 100, 100]
+    rig.plug(30, mode=Mode.NOW)
+    assert max(rig.run(1, lambda: max(rig.house.amps))) <= 25
 
 
 def test_two_runs_whose_later_peaks_would_blow_the_fuse_take_turns():

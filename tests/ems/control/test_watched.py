@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from ems.plan import Doing
-from ems.planning.quotes import NoQuote, quote_car
+from ems.planning.quotes import NoQuote, quote_car, with_costs
 from ems.readings import Setpoint
 from ems.site import Battery, Charger, Vehicle
 from ems.wish import Mode
@@ -40,6 +40,14 @@ def test_it_has_no_plan_and_no_price():
     assert "van" not in rig.explained().vehicles
     with pytest.raises(NoQuote, match="decides by itself"):
         quote_car(rig.snapshot, rig.plan, VAN, rig.snapshot.requests["van"], rig.now)
+
+
+def test_its_departure_does_not_keep_the_other_cars_from_their_costs():
+    rig = with_a_van_that_charges()
+    rig.plug(30, "31:00")
+    rig.step()
+    outlooks = with_costs(rig.snapshot, rig.plan, rig.plan.at).vehicles
+    assert (list(outlooks), outlooks["car"].cost > 0) == (["car"], True)
 
 
 def test_the_home_battery_does_not_empty_itself_into_it():

@@ -84,6 +84,15 @@ def test_solar_power_is_curtailed_only_while_feeding_in_costs():
     assert planned(rig).curtail_kw[:12] == (0,) * 4 + (4.7,) * 4 + (0,) * 4
 
 
+def test_a_heater_with_no_electric_power_does_not_cost_the_car_its_cheap_plan():
+    rig = Rig(Heater(id="boiler", electric_kw=0), cheap=[25])
+    rig.plug(38, "31:00")
+    assert (planned(rig).fallback, rig.setpoint().current_a) == (False, 0)
+    rig["boiler"].store_kwh = 0
+    rig.step()
+    assert rig.setpoint("boiler").on
+
+
 def test_a_chp_earns_its_own_rate():
     def cost(rate):
         rig = Rig(Heater(id="chp", electric_kw=-5, heat_kw=12, running_cost_per_hour=2, export_price=rate))
