@@ -1,1 +1,1 @@
-"""Everything on a wire: the MQTT contract and client, the broker and the core service. No Django."""
+"""Everything on a wire: the MQTT contract and client, the broker, the core's loop, drivers, OCPP. No Django."""

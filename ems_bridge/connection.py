@@ -58,7 +58,7 @@ class Connection:
         self._counted_since, self._counts = time.monotonic(), Counter[str]()
         self._subscriptions, self._each_site, self._sites = dict(subscriptions), each_site or {}, set[str]()
         self.membership = Membership(part, address.member)
-        self._will: tuple[str, bytes, int, bool] = Topic.STATUS.of(status_site, part), _status(False), 1, True
+        self._will: tuple[str, bytes, int, bool] = Topic.STATUS.of(status_site, part), _offline(), 1, True
         if address.member:
             self._subscriptions = {Topic.BEAT.of(OWN): 0} | self._subscriptions
             self._will = Topic.BEAT.of(OWN, part), encode(Beat(name=address.member, gone=True)), 1, False
@@ -83,7 +83,7 @@ class Connection:
         if self.connected:
             topic, payload, qos, retain = self._will
             with suppress(RuntimeError):  # the broker has just gone, and with it all who would read this
-                self._client.publish(topic, _status(False) if retain else payload, qos, retain).wait_for_publish(0.5)
+                self._client.publish(topic, _offline() if retain else payload, qos, retain).wait_for_publish(0.5)
         self._client.disconnect()
         self._client.loop_stop()
 
@@ -155,5 +155,5 @@ class Connection:
         return self._counts[topic] > (FLOOD_SIGNED if topic.endswith("/signed") else FLOOD_READINGS)
 
 
-def _status(online: bool) -> bytes:
-    return encode(Status(at=datetime.now(UTC), online=online))
+def _offline() -> bytes:
+    return encode(Status(at=datetime.now(UTC), online=False))

@@ -1,4 +1,4 @@
-"""Writing a file so that a power cut leaves its old content or its new one."""
+"""Writing a file so that a power cut leaves its old content or its new one, and where a site's own state file is."""
 
 import os
 from pathlib import Path

@@ -27,7 +27,7 @@ def load(path: Path) -> dict[str, Kept]:
     except OSError as error:
         log.error("Starting without %s: %s", path, error)
         return {}
-    except msgspec.DecodeError as error:
+    except (ValueError, msgspec.DecodeError) as error:
         log.error("Starting without %s, which is kept as %s.bad: %s", path, path.name, error)
         path.replace(path.with_name(f"{path.name}.bad"))
         return {}

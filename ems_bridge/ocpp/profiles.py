@@ -7,6 +7,7 @@ from typing import Literal
 from ems.value import Value
 from ems_bridge.ocpp.loose import Json, stamp
 from ems_bridge.ocpp.schedule import Period, Periods
+from ems_bridge.ocpp.transactions import transaction_id
 
 Purpose = Literal["TxProfile", "TxDefaultProfile"]
 
@@ -64,10 +65,6 @@ def set_request(profile: Profile, version: str) -> Json:
 
 def clear_request(profile_id: int, version: str) -> Json:
     return {"id" if version == "1.6" else "chargingProfileId": profile_id}
-
-
-def transaction_id(transaction: str, version: str) -> int | str:
-    return int(transaction) if version == "1.6" else transaction
 
 
 def _limit(profile: Profile, amps: float) -> Json:

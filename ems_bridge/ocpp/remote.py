@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from ems_bridge.ocpp import cards, profiles
+from ems_bridge.ocpp import cards, transactions
 from ems_bridge.ocpp.connector import Connector, Status
 from ems_bridge.ocpp.loose import Json, word
 from ems_bridge.ocpp.options import card_key, find_card
@@ -18,7 +18,6 @@ async def carry_out(rpc: Rpc, station: Station, connector: Connector, remote: Re
 
 
 async def _start(rpc: Rpc, station: Station, connector: Connector, token: str, now: datetime) -> Outcome:
-    number = connector.options.connector
     if connector.status is Status.FAULT or connector.charger.watch_only:
         return Outcome.BROKEN
     if connector.kept.token or connector.status is Status.CHARGING:
@@ -26,12 +25,7 @@ async def _start(rpc: Rpc, station: Station, connector: Connector, token: str, n
     if find_card(station.place.shared, token):  # the site bills its own cards, and has its own word on them
         return Outcome.REFUSED
     cards.grant(station, token, now)
-    if rpc.version == "1.6":
-        answer = await rpc.call("RemoteStartTransaction", {"connectorId": number, "idTag": token})
-    else:
-        id_token = {"idToken": token, "type": "Central"}
-        request = {"evseId": number, "remoteStartId": int(now.timestamp()) % 2**31, "idToken": id_token}
-        answer = await rpc.call("RequestStartTransaction", request)
+    answer = await rpc.call(*transactions.start_call(connector.options.connector, token, rpc.version, now))
     if (outcome := _outcome(answer)) is not Outcome.ACCEPTED:
         station.kept.granted.pop(card_key(token), None)
     return outcome
@@ -45,8 +39,7 @@ async def _stop(rpc: Rpc, connector: Connector, token: str) -> Outcome:
     stay.stopped, stay.resumes = True, False
     if transaction is None:
         return Outcome.ACCEPTED
-    action = "RemoteStopTransaction" if rpc.version == "1.6" else "RequestStopTransaction"
-    outcome = _outcome(await rpc.call(action, {"transactionId": profiles.transaction_id(transaction, rpc.version)}))
+    outcome = _outcome(await rpc.call(*transactions.stop_call(transaction, rpc.version)))
     stay.stopped = outcome is not Outcome.REFUSED
     return outcome
 

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from ems.plan import Plan
 from ems.readings import Command
-from ems_bridge.ocpp import profiles, schedule
+from ems_bridge.ocpp import profiles, schedule, transactions
 from ems_bridge.ocpp.connector import Connector, Status
 from ems_bridge.ocpp.loose import Json, text, word
 from ems_bridge.ocpp.needs import TRANSFERS, Statement
@@ -261,19 +261,14 @@ class Steering:
         ended = connector.ended_at is None or abs(now - connector.ended_at) >= RESUME_WAIT
         if not (waits or (stay.resumes and ended)):
             return None
-        if self._rpc.version == "1.6":
-            request: Json = {"connectorId": options.connector, "idTag": (token or OWN_TOKEN)[:20]}
-            return await self._try("start", stay.plugged_at, START_RETRY, "RemoteStartTransaction", request, now)
-        id_token = {"idToken": (token or OWN_TOKEN)[:36], "type": "Central"}
-        request = {"evseId": options.connector, "remoteStartId": int(now.timestamp()) % 2**31, "idToken": id_token}
-        return await self._try("start", stay.plugged_at, START_RETRY, "RequestStartTransaction", request, now)
+        token = (token or OWN_TOKEN)[: 20 if self._rpc.version == "1.6" else 36]
+        action, request = transactions.start_call(options.connector, token, self._rpc.version, now)
+        return await self._try("start", stay.plugged_at, START_RETRY, action, request, now)
 
     async def _stop(self, now: datetime) -> bool:
-        transaction, version = self.connector.kept.transaction, self._rpc.version
-        if transaction is None:
+        if (transaction := self.connector.kept.transaction) is None:
             return False
-        action = "RemoteStopTransaction" if version == "1.6" else "RequestStopTransaction"
-        request = {"transactionId": profiles.transaction_id(transaction, version)}
+        action, request = transactions.stop_call(transaction, self._rpc.version)
         return await self._try("stop", transaction, START_RETRY, action, request, now) is None
 
     async def _try(

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
+import pytest
 from msgspec.structs import replace
 
 from ems.readings import Reading, VehicleState
@@ -78,10 +79,11 @@ def test_a_restart_keeps_the_wish_and_counts_what_was_charged_meanwhile(tmp_path
     assert round(again.core.snapshot.levels["car"].energy_kwh, 2) == 18 + 9.2
 
 
-def test_a_broken_state_file_is_set_aside(tmp_path):
-    (tmp_path / "state.json").write_text('{"sites": {"home": ')
+@pytest.mark.parametrize("content", [b'{"sites": {"home": ', b'{"sites": {"h\xffme": {}}}'], ids=["cut", "not UTF-8"])
+def test_a_broken_state_file_is_set_aside(tmp_path, content):
+    (tmp_path / "state.json").write_bytes(content)
     assert state_file.load(tmp_path / "state.json") == {}
-    assert (tmp_path / "state.json.bad").read_text() == '{"sites": {"home": '
+    assert (tmp_path / "state.json.bad").read_bytes() == content
 
 
 def test_a_garages_commands_all_run_out_together():
