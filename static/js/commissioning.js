@@ -1,4 +1,4 @@
-// Keeps the live part of an installer's page fresh, by fetching the page again.
+// Keeps the live part of an installer's page, or the garage's, fresh, by fetching the page again.
 
 const EVERY_MS = 1500;
 const live = document.querySelector("#live");

@@ -13,10 +13,12 @@ export function setSite(current) {
   setZone(site.time_zone);
 }
 
-export const LOCALE = display.language === "en" ? "en-GB" : display.language;
+const LOCALE = display.language === "en" ? "en-GB" : display.language;
 /** Kilometres in the reader's unit of distance. */
 export const UNIT_KM = display.distance === "mi" ? 1.609344 : 1;
 
+/** An amount under this rounds to nothing. */
+export const HALF_CENT = 0.005;
 const WEEKDAY = new Intl.DateTimeFormat(LOCALE, { timeZone: "UTC", weekday: "long" });
 const SHORT_WEEKDAY = new Intl.DateTimeFormat(LOCALE, { timeZone: "UTC", weekday: "short" });
 const DATE = new Intl.DateTimeFormat(LOCALE, { timeZone: "UTC", day: "numeric", month: "short" });

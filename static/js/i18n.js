@@ -16,9 +16,3 @@ export function _(text, parts = {}) {
   const translated = display.catalog[text];
   return fill(typeof translated === "string" ? translated : text, parts);
 }
-
-/** `%(count)s` is filled in. @param {string} one @param {string} many @param {number} count @param {Parts} parts */
-export function ngettext(one, many, count, parts = {}) {
-  const translated = display.catalog[one];
-  return fill((Array.isArray(translated) ? translated : [one, many])[count === 1 ? 0 : 1], { count, ...parts });
-}

@@ -10,7 +10,6 @@ import { extraForNow } from "./shortcuts.js";
 import { choose, chosenVehicle, shownVehicles, store, watch } from "./store.js";
 import { toast } from "./toast.js";
 
-const CENT = 0.005;
 const card = find("#car");
 
 /** @param {Vehicle} car */
@@ -65,7 +64,8 @@ function show() {
   write(find("#headline"), car.headline);
   find("#headline").style.setProperty("--letters", String(car.headline.length));
   write(find("#sentence"), withoutHeadline(car));
-  write(find("#saving"), saving >= CENT && !car.trouble && !isOverridden(car) ? t.saves(format.money(saving)) : "");
+  const saves = saving >= format.HALF_CENT && !car.trouble && !isOverridden(car);
+  write(find("#saving"), saves ? t.saves(format.money(saving)) : "");
   showRange(find("#range"), car);
 
   // There is room for one question, and it takes the place of all but a reason for trouble.

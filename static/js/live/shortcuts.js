@@ -13,7 +13,6 @@ import { toast } from "./toast.js";
 
 /** @typedef {Vehicle & {id: string}} Car */
 
-const CENT = 0.005;
 const CALM_MS = 500; // after a change the core has a plan to make first
 const REPRICE_KM = 20;
 const QUOTED = /** @type {const} */ (["skip", "later", "trip"]);
@@ -26,7 +25,7 @@ let timer = 0;
 
 /** @param {number} extra */
 const priceDifference = (extra) =>
-  Math.abs(extra) < CENT ? t.samePrice : (extra > 0 ? "+" : "") + format.money(extra);
+  Math.abs(extra) < format.HALF_CENT ? t.samePrice : (extra > 0 ? "+" : "") + format.money(extra);
 
 /** What charging at once would add. @param {Vehicle} car */
 export function extraForNow({ outlook }) {

@@ -4,7 +4,8 @@ import { find, write } from "./dom.js";
 
 const SHOWN_MS = 8000;
 const box = find("#toast");
-let timer = 0;
+// The server may have left a message from the page before.
+let timer = setTimeout(() => write(box, ""), SHOWN_MS);
 
 /** @param {string} message */
 export function toast(message) {
@@ -12,6 +13,3 @@ export function toast(message) {
   clearTimeout(timer);
   timer = setTimeout(() => write(box, ""), SHOWN_MS);
 }
-
-// The server may have left a message from the page before.
-timer = setTimeout(() => write(box, ""), SHOWN_MS);

@@ -39,6 +39,13 @@ def test_an_owner_adds_and_removes_a_weekly_limit(person):
     assert limits() == []
 
 
+@pytest.mark.parametrize(("language", "days"), [("en", "· Tue, Wed<"), ("de", "· Di, Mi<")])
+def test_a_weekly_limit_names_its_days_in_the_readers_language(person, language, days):
+    owner = person()
+    owner.post(PAGE, {"kw": 4, "start": "17:00", "end": "20:00", "days": ["tue", "wed"]})
+    assert days in owner.get(PAGE, headers={"Accept-Language": language}).text
+
+
 @pytest.mark.parametrize(
     "text",
     [

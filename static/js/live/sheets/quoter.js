@@ -5,8 +5,6 @@ import { t } from "../../strings.js";
 import { ApiError, call } from "../api.js";
 import { find, write } from "../dom.js";
 
-const CENT = 0.005;
-
 export class Quoter {
   /** @type {Quote?} */
   quote = null;
@@ -55,11 +53,11 @@ export class Quoter {
     const verdict = quote && judge(quote);
     const saving = quote && verdict?.met ? quote.cost_now - quote.cost : 0;
     let title = error ? t.noQuote : t.pricing;
-    if (quote) title = (quote.cost <= -CENT ? t.earns : t.costs)(format.money(Math.abs(quote.cost)));
+    if (quote) title = (quote.cost <= -format.HALF_CENT ? t.earns : t.costs)(format.money(Math.abs(quote.cost)));
     box.setAttribute("aria-busy", String(this.pending));
     box.dataset.verdict = verdict?.met ? "met" : verdict || refused ? "unmet" : "";
     write(find(".cost", box), title);
-    write(find(".saving", box), saving >= CENT ? t.lessThanNow(format.money(saving)) : "");
+    write(find(".saving", box), saving >= format.HALF_CENT ? t.lessThanNow(format.money(saving)) : "");
     write(find(".verdict span", box), verdict?.text ?? (refused ? error.message : error && t.canStillSet));
     write(find(".note", box), quote?.note ?? "");
   }
