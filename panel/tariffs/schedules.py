@@ -8,6 +8,8 @@ from django.utils import timezone
 
 from ems.signals import Limit, Price
 from ems.slots import slot_start
+from panel.charges.models import forget_costs
+from panel.history.models import forget_days
 from panel.locks import one_writer
 from panel.sites.changes import touch
 from panel.sites.models import Site
@@ -19,19 +21,24 @@ Row = TypeVar("Row", PriceOverride, LoadLimit)
 def replace_prices(site: Site, source: str, prices: Sequence[Price]) -> None:
     """Energy is counted by the quarter hour, so the one that is running still belongs to the future."""
     rows = [PriceOverride(site=site, source=source, start=p.start, end=p.end, price=p.price) for p in prices]
-    _replace(PriceOverride, site, source, rows, slot_start(timezone.now()))
+    since = slot_start(timezone.now())
+    changed_from = min([since, *(row.start for row in rows if row.end > since)])
+    with one_writer(site.pk):
+        _replace(PriceOverride, site, source, rows, since)
+        forget_days(site.pk, changed_from)
+        forget_costs(site.pk, changed_from)
 
 
 def replace_limits(site: Site, source: str, limits: Sequence[Limit]) -> None:
     rows = [LoadLimit(site=site, source=source, start=x.start, end=x.end, kw=x.kw, hard=x.hard) for x in limits]
-    _replace(LoadLimit, site, source, rows, timezone.now())
+    with one_writer(site.pk):
+        _replace(LoadLimit, site, source, rows, timezone.now())
 
 
 def _replace(model: type[Row], site: Site, source: str, rows: Sequence[Row], since: datetime) -> None:
     """What ended before `since` is neither removed nor added."""
-    with one_writer(site.pk):
-        own = model.objects.filter(site=site, source=source, end__gt=since)
-        own.filter(start__gte=since).delete()
-        own.update(end=since)
-        model.objects.bulk_create(row for row in rows if row.end > since)
-        touch(site.pk)
+    own = model.objects.filter(site=site, source=source, end__gt=since)
+    own.filter(start__gte=since).delete()
+    own.update(end=since)
+    model.objects.bulk_create(row for row in rows if row.end > since)
+    touch(site.pk)

@@ -134,3 +134,11 @@ def test_a_wrong_question_is_refused(api, query, cause):
     response = api().get(f"{API}?{query}")
     assert (response.status_code, cause in response.text) == (400, True)
     assert api().get(f"{PAGE}?month=2026-13").status_code == 404
+
+
+def test_a_price_that_is_put_from_an_earlier_day_on_reprices_its_charges(site, api):
+    charge(site)
+    owner = api()
+    assert owner.get(API).json()[0]["cost"] == 3.2
+    owner.put("/api/v1/sites/home/prices", [{"start": PLUGGED, "end": PLUGGED + 5 * DAY, "price": 0.5}])
+    assert owner.get(API).json()[0]["cost"] == 5

@@ -5,13 +5,13 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from ems.signals import Price
-from ems.slots import DAY, HOUR
+from ems.slots import DAY
 from panel.forecasts.meter_import import remove_imported
 from panel.history.days import prune
 from panel.history.models import Day, QuarterHour
 from panel.history.tasks import roll_up_history
 from panel.live.link import link
-from panel.tariffs.models import PriceOverride
+from panel.tariffs.schedules import replace_prices
 from panel.tariffs.spot import store_spot_prices
 from tests.panel.history.conftest import MONDAY
 
@@ -36,7 +36,7 @@ def upload_prices(site):
 
 
 def override_a_price(site):
-    PriceOverride.objects.create(site=site, start=MONDAY, end=MONDAY + HOUR, price=0.5)
+    replace_prices(site, "script", [Price(start=MONDAY, end=MONDAY + 3 * DAY, price=0.5)])
 
 
 @pytest.mark.parametrize("change", [correct_the_tariff, upload_prices, override_a_price])
