@@ -20,6 +20,7 @@ MAX_TEXT = 300
 # With their proxies. Each has a `site`, and may name its `SETTINGS` if it has other fields too.
 LOGGED = (
     "sites.Site",
+    "sites.Circuit",
     "sites.Device",
     "sites.Vehicle",
     "tariffs.Tariff",

@@ -123,3 +123,17 @@ def test_the_page_shows_loads_to_all_and_a_neighbours_bay_only_to_those_who_may(
     assert client.get("/sites/home/garage").status_code == 302
     assert person(site=other_site).get("/sites/home/garage").status_code == 404
     assert api("device").get("/sites/home/garage").status_code == 403
+
+
+def test_a_changed_fuse_is_logged_and_an_unchanged_circuit_is_not(garage):
+    count = garage.changes.count()
+    assert import_site(FILE.encode()).changes.count() == count
+    import_site(FILE.replace("fuse_a = 16", "fuse_a = 20").encode())
+    logged = [(change.what, change.fields) for change in garage.changes.all()[: garage.changes.count() - count]]
+    assert logged == [("circuit “Row <A>”", {"fuse_a": ["16.0", "20.0"]})]
+
+
+def test_a_circuit_cannot_stay_behind_one_that_is_removed(garage):
+    without = FILE.replace('{ id = "level", fuse_a = 40, meter = "sub" },', "")
+    with pytest.raises(SiteFileError, match='there is no circuit "level"'):
+        import_site(without.encode(), remove=True)
