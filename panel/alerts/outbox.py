@@ -93,5 +93,5 @@ def _note(site: Site, alerts: Sequence[Alert], now: datetime) -> Note:
     if count > MAX_LINES:
         lines.append(_("The panel shows the others."))
     subject = ngettext("%(count)d alert", "%(count)d alerts", count) % {"count": count}
-    title = f"{site.name}: {subject if count > 1 else words.cause_name(Cause(first.cause))}"
+    title = f"{site}: {subject if count > 1 else words.cause_name(Cause(first.cause))}"
     return Note(title, "\n".join(lines), reverse("overview", args=[site.slug]), f"alert-{first.pk}")

@@ -49,7 +49,7 @@ def _run(job: dict[str, Any]) -> Outcome:
     rules = {"offline": settings.FETCH_OFFLINE, "networks": [str(one) for one in settings.FETCH_ALLOWED_NETWORKS]}
     try:
         result = subprocess.run(
-            [sys.executable, "-m", "panel.alerts.courier"],
+            [sys.executable, "-P", "-m", "panel.alerts.courier"],
             input=json.dumps(job | rules | {"seconds": settings.FETCH_SECONDS}),
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

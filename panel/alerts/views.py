@@ -75,7 +75,7 @@ def test(request: HttpRequest, access: Access, pk: int) -> HttpResponse:
         count_try({f"alert-test:{access.login}": MAX_TRIES})
     except Throttled as error:
         return _back(request, access, error.messages[0], good=False)
-    title, url = f"{site.name}: {_('Test')}", reverse("alerts", args=[site.slug])
+    title, url = f"{site}: {_('Test')}", reverse("alerts", args=[site.slug])
     outcome = send(channel, Note(title, _("Alerts from Energy Panel will reach you here."), url, "test"))
     return _back(request, access, words.outcome_text(outcome), good=outcome is Outcome.SENT)
 

@@ -111,10 +111,10 @@ class KeyForm(PlainLabels, forms.Form):
         choice.choices = [(one.slug, str(one)) for one in site.devices.filter(kind=Kind.CHARGER)]
 
     def clean_key(self) -> str:
-        if self._site.meter_keys.filter(charger=self.cleaned_data.get("charger")).count() >= MAX_KEYS:
-            raise forms.ValidationError(_("A charger can have %(count)d keys at most.") % {"count": MAX_KEYS})
         if (key := ocmf.read_key(self.cleaned_data["key"])) is None:
             raise forms.ValidationError(_("This is not a whole public key, or its curve is not one that we know."))
+        if self._site.meter_keys.filter(charger=self.cleaned_data.get("charger")).exclude(key=key).count() >= MAX_KEYS:
+            raise forms.ValidationError(_("A charger can have %(count)d keys at most.") % {"count": MAX_KEYS})
         return key
 
 

@@ -47,7 +47,7 @@ def as_pdf(vehicle: Vehicle, first: date, sessions: Sequence[Session]) -> bytes:
     lines = [("LINEABOVE", (x, 0), (x, 0), 0.5, MUTED) for x in (0, 2)]
     story: list[Flowable] = [
         text(title, 19),
-        text(f"{vehicle.name or vehicle.slug} · {site.name}", 11, MUTED),
+        text(f"{vehicle.name or vehicle.slug} · {site}", 11, MUTED),
         Spacer(0, 5 * mm),
         text(summary, 14),
         Spacer(0, 4 * mm),

@@ -5,11 +5,11 @@ from datetime import datetime, tzinfo
 
 import numpy as np
 from django.utils import timezone
-from django.utils.formats import date_format
 from django.utils.translation import gettext as _
 
 from ems.meter_files import MeterFile, MeterFileError, Options, read_meter
 from ems.slots import HOUR, SLOT
+from panel.display import formats
 from panel.forecasts.making import refresh_forecasts
 from panel.history.models import QuarterHour, forget_days
 from panel.locks import one_writer
@@ -28,9 +28,8 @@ class Report:
 
     def lines(self, zone: tzinfo) -> list[str]:
         file = self.file
-        first, last = (
-            date_format(at.astimezone(zone), "j M Y H:i") for at in (file.start, file.start + SLOT * len(file.known_s))
-        )
+        ends = (at.astimezone(zone) for at in (file.start, file.start + SLOT * len(file.known_s)))
+        first, last = (f"{formats.day(at, year=True)} {formats.time_of_day(at)}" for at in ends)
         facts = {
             "first": first,
             "last": last,

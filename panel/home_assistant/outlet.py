@@ -51,7 +51,7 @@ class Outlet:
         if message.topic.endswith("/config"):
             if message.retain and message.payload:
                 self._sent.setdefault(message.topic, None)
-        elif not message.retain:
+        elif not message.retain and covers(topics.command(self._site or "+"), message.topic):  # a broker may send more
             self._on_command(message.topic, bytes(message.payload))
 
     def _troubled(self, cause: str) -> None:

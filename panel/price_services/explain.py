@@ -3,10 +3,10 @@
 from datetime import datetime
 
 from django.utils import timezone
-from django.utils.formats import date_format
 from django.utils.translation import gettext as _
 
 from ems.slots import DAY
+from panel.display import formats
 from panel.price_services.services.service import MARKET_ZONE, Signal
 from panel.sites.models import Site
 
@@ -22,5 +22,5 @@ def why_estimated(site: Site, since: datetime) -> str:
         text = _("%(source)s publishes them at about %(time)s on the day before.")
         if due < now:
             text = _("%(source)s is late: it usually publishes them at about %(time)s on the day before.")
-        return text % {"source": source, "time": date_format(timezone.localtime(due), "H:i")}
+        return text % {"source": source, "time": formats.time_of_day(timezone.localtime(due))}
     return f"{source}: {source.status_line()}"

@@ -45,7 +45,8 @@ def _read(feed: Feed, data: bytes, now: datetime) -> list[str]:
         lead_minutes=feed.lead_minutes,
         all_day=feed.all_day,
     )
-    command, sent = [sys.executable, "-m", "panel.routines.calendar_process"], msgspec.json.encode(question) + b"\n"
+    command = [sys.executable, "-P", "-m", "panel.routines.calendar_process"]
+    sent = msgspec.json.encode(question) + b"\n"
     try:
         done = subprocess.run(command, input=sent + data, capture_output=True, timeout=READ_S, check=True)
     except subprocess.TimeoutExpired:

@@ -3,13 +3,13 @@
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
-from django.utils.formats import date_format
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
 from panel.accounts.access import Access
 from panel.accounts.models import Role
 from panel.accounts.pages import site_page
+from panel.display import formats
 from panel.price_services.services.service import Signal
 from panel.sites.clock import today_at
 from panel.sites.models import Site
@@ -73,7 +73,7 @@ def _save(request: HttpRequest, site: Site, form: TariffForm) -> HttpResponse:
         note = _(
             "It applies until %(date)s, when another one begins. If that one is wrong, remove it under “All tariffs”."
         )
-        messages.info(request, note % {"date": date_format(following.valid_from, "j M Y")})
+        messages.info(request, note % {"date": formats.day(following.valid_from, year=True)})
     if missing := _missing_source(site, saved):
         messages.info(request, _("It needs a source. Choose one here."))
         return redirect("source", site.slug, missing)

@@ -143,3 +143,9 @@ def test_channels_are_their_persons_own_and_tests_are_limited(site, person, api)
     assert "Too many tries" in ada.post(f"{PAGE}/{channel.pk}/test", follow=True).text
     ada.post(f"{PAGE}/{channel.pk}/remove")
     assert not Channel.objects.exists()
+
+
+def test_the_courier_is_not_looked_for_in_the_working_folder(db, service, tmp_path, monkeypatch):
+    (tmp_path / "panel.py").touch()
+    monkeypatch.chdir(tmp_path)
+    assert send_to(f"json://{service.host}") is Outcome.SENT

@@ -89,3 +89,11 @@ def test_old_alerts_are_given_up_and_then_dropped(site, receiver, sent, clock):
     assert (Delivery.objects.count(), Alert.objects.count()) == (0, 1)
     outbox.drop_old(timezone.now() + timedelta(days=91))
     assert not Alert.objects.exists()
+
+
+def test_a_site_with_no_name_is_called_by_its_id(site, receiver, sent):
+    site.name = ""
+    site.save()
+    receiver()
+    alert(site)
+    assert [note.title for _name, note in sent()] == ["home: Prices missing"]

@@ -7,7 +7,7 @@ import pytest
 from django.utils import timezone
 
 from ems.billing import ocmf
-from panel.billing import issuing
+from panel.billing import forms, issuing
 from panel.billing.models import Line, Statement, Unchangeable
 from panel.billing.tasks import note_payers
 from panel.charges.models import Session
@@ -232,3 +232,13 @@ def test_a_wrong_tariff_is_refused(site, other_site, person, wrong, said):
     wrong = {"charger": other_site.devices.get(slug="wallbox").pk} if "charger" in wrong else wrong
     assert said in person().post(f"{HOME}/billing/tariffs/new", form | wrong).text
     assert not site.billing_tariffs.exists()
+
+
+def test_a_charger_with_the_most_keys_takes_no_more_but_can_lose_one(site, person, monkeypatch):
+    monkeypatch.setattr(forms, "MAX_KEYS", 1)
+    owner, page = person(), f"{HOME}/billing/keys"
+    first, second = ({"charger": "wallbox", "key": SigningMeter().key} for _ in range(2))
+    owner.post(page, first)
+    assert "1 keys at most" in owner.post(page, second).text
+    owner.post(page, first | {"remove": ""})
+    assert not site.meter_keys.exists()

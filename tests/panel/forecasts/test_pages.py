@@ -6,6 +6,7 @@ from django.utils import timezone
 
 from ems.slots import DAY, SLOT
 from panel.cli.command_line import main
+from panel.display.models import SiteDisplay
 from panel.forecasts.making import refresh_forecasts
 from panel.forecasts.models import Setup
 from panel.forecasts.outcome import outcomes, score
@@ -154,3 +155,8 @@ def test_the_command(site, tmp_path, capsys, monkeypatch):
     assert capsys.readouterr().out.splitlines()[1] == "2026-02-24T17:00:00Z,250.0,0.0"
     assert main([*command, "--unit", "kW"]) == 0 and QuarterHour.objects.count() == 668
     assert main(["meter", "remove", "--site", "home"]) == 0 and not QuarterHour.objects.exists()
+
+
+def test_an_imports_report_follows_the_readers_clock(site, person):
+    SiteDisplay.objects.create(site=site, hours="12")
+    assert "From 24 Feb 2026 6:00 PM" in upload(person(), site.devices.get(slug="grid"), readings(1), check="").text

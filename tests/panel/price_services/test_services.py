@@ -109,6 +109,7 @@ def test_late_prices_are_no_failure_and_the_owner_is_told(person, server, connec
     connect("energy_charts")
     beat()
     assert "publishes them at about 13:00" in person().get("/sites/home/tariff").text
+    assert "at about 1:00 PM" in person().get("/sites/home/tariff?display=en.km.12.point").text
     clock.shift(5 * HOUR)
     source = beat()
     assert source.failures == 0

@@ -95,3 +95,10 @@ def test_the_page_is_only_for_those_who_see_the_car(site, other_site, person, cl
     assert tied.post(f"{PAGE}?car=neighbour", {"action": "own", "first": "2026-04-01"}).status_code == 404
     assert person(site=other_site).get(PAGE).status_code == 404
     assert client.get(PAGE).url.startswith("/login")
+
+
+def test_the_calendars_reader_is_not_looked_for_in_the_working_folder(site, server, tmp_path, monkeypatch):
+    (tmp_path / "panel.py").touch()
+    monkeypatch.chdir(tmp_path)
+    feeds.refresh(Feed.objects.create(vehicle=site.vehicles.get(slug="car"), url=server.url))
+    assert len(Feed.objects.get().departures) == 1

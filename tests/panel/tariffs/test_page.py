@@ -2,6 +2,7 @@ import json
 from datetime import UTC, date, datetime
 
 import pytest
+from django.contrib.messages import get_messages
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from panel.tariffs.models import SpotPrice
@@ -70,6 +71,8 @@ def test_a_tariff_can_be_corrected_and_removed_but_not_the_only_one(person, site
 
 def test_a_tariff_for_an_earlier_time_says_when_it_ends(person):
     assert "It applies until 4 Jan 2027" in save(person(), valid_from="2026-01-01")
+    german = person().post(f"{PAGE}?display=de.km.24.comma", fields_of(valid_from="2025-01-01"))
+    assert "1. Jan. 2026" in " ".join(map(str, get_messages(german.wsgi_request)))
 
 
 def test_what_another_kind_would_need_is_neither_checked_nor_kept(person, site):
