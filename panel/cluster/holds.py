@@ -58,7 +58,8 @@ class Holds:
 
     def take_share(self) -> tuple[dict[int, int | None], list[int]]:
         """Each site's revision, or None for another's; and those of ours that should move to another."""
-        names = frozenset(self._seen)
+        now_s = time.monotonic()  # one that we count out gets no site back
+        names = frozenset(name for name, (_, since) in self._seen.items() if now_s - since < GONE_S)
         rows = list(Site.objects.values_list("pk", "revision", "hold__process"))
         self.claim([pk for pk, _, holder in rows if holder is None and _chosen(names, pk) == self.name])
         revisions = {pk: revision if holder == self.name else None for pk, revision, holder in rows}

@@ -4,6 +4,7 @@ import pytest
 
 from panel.cluster import holds
 from panel.cluster.holds import Holds, NotHeld
+from panel.cluster.models import Process
 from panel.live.register import Moved, Register
 from tests.conftest import make_site
 
@@ -93,3 +94,12 @@ def test_no_site_moves_when_the_database_was_away_for_all(webs, run):
     run(3, other)
     run(3, one, other)
     assert one.register.live(site) is live
+
+
+def test_a_site_taken_at_a_request_is_not_handed_back_to_the_dead(webs, run):
+    _one, other, site = webs
+    while Process.objects.count() > 1:
+        holds.time.now += 1
+        other.register.holds.renew()
+    other.register.live(site)
+    assert other.register.follow_database() == ([], [])
