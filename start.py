@@ -43,7 +43,8 @@ def main(arguments: list[str]) -> None:
         install_ocpp_peer()
     if command == "test":
         os.chdir(ROOT)
-        os.execv(BIN / "python", [str(BIN / "python"), "-m", "pytest", *(options or ["--numprocesses=2"])])
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of a thousand processes compiles all that it imports
+        os.execv(BIN / "python", [str(BIN / "python"), "-m", "pytest", *(options or ["--numprocesses=3"])])
     if not testing:
         os.execv(BIN / "energy-panel", [str(BIN / "energy-panel"), *arguments])
 

@@ -1,6 +1,8 @@
 """An OCPP charger against the panel, the core and the central system, on one stepped clock."""
 
 import json
+import time
+from concurrent.futures import Future
 from contextlib import ExitStack
 from datetime import datetime, timedelta
 
@@ -80,8 +82,8 @@ class Home:
         rows = [{"start": self.at(n), "end": self.at(n + 1), "price": price} for n, price in enumerate(hourly)]
         self.change("prices", rows=rows)
 
-    def pass_time(self, time):
-        self._clock.shift(time)
+    def pass_time(self, span):
+        self._clock.shift(span)
 
     def plug(self, plugged=True):
         self.pass_time(timedelta(seconds=20))
@@ -126,11 +128,17 @@ class Home:
         heard = all(name in snapshot.readings and snapshot.readings[name].at == now() for name in ("grid", "wallbox"))
         heard = heard and snapshot.readings["wallbox"].import_wh == pytest.approx(self.wh, abs=0.01)
         wished = snapshot.requests == link.live(self._site).snapshot.requests
-        if not (heard and wished) or core._planning or core._touched or not core._jobs.empty():
+        if not (heard and wished) or core._planning.busy or not core._jobs.empty() or not self._is_controlled():
             return False
-        setpoint, sent_at = core._sites["home"]._commands.get("wallbox", (None, None))
+        setpoint, sent_at, _until = core._sites["home"]._commands.get("wallbox", (None, None, None))
         repeated = sent_at is not None and (now() - sent_at).total_seconds() < REPEAT_S
         return repeated and self.charger.limit_a() == pytest.approx(setpoint.current_a, abs=0.1)
+
+    def _is_controlled(self):
+        """Asked on the control thread, so that no cycle is half done."""
+        core, answer = self._core, Future()
+        core._jobs.put(lambda: answer.set_result(core._due["home"] > time.monotonic() and not core._planning.busy))
+        return answer.result(10)
 
 
 @pytest.fixture

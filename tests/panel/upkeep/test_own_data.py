@@ -94,8 +94,8 @@ def test_an_installer_or_a_resident_can_neither_export_nor_delete(site, person):
 
 def test_a_person_deletes_their_account_and_their_wish_and_bills_stay(site):
     kim = logged_in("kim-home")
-    assert "not your password" in kim.post("/account", {"password": "wrong"}).text
-    assert "Your account is deleted" in kim.post("/account", {"password": PASSWORD}, follow=True).text
+    assert "nicht dein Passwort" in kim.post("/account", {"password": "wrong"}).text
+    assert "Dein Konto ist gelöscht" in kim.post("/account", {"password": PASSWORD}, follow=True).text
     assert [one.user.username for one in site.memberships.all()] == ["olga-home"]
     assert list(Entry.objects.values_list("range_km", "who", "login")) == [(70, "–", "")]
     naming = {table for table, rows in all_rows().items() if "kim" in str(rows).lower()}
