@@ -35,6 +35,7 @@ def main(arguments: list[str]) -> None:
     if not arguments:
         sys.exit(__doc__)
     command, *options = arguments
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process compiles all that it imports
     testing = command in ("test", "install")
     install(testing)
     if testing:
@@ -43,7 +44,6 @@ def main(arguments: list[str]) -> None:
         install_ocpp_peer()
     if command == "test":
         os.chdir(ROOT)
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of a thousand processes compiles all that it imports
         os.execv(BIN / "python", [str(BIN / "python"), "-m", "pytest", *(options or ["--numprocesses=3"])])
     if not testing:
         os.execv(BIN / "energy-panel", [str(BIN / "energy-panel"), *arguments])
@@ -59,7 +59,9 @@ def install(testing: bool) -> None:
     if not (BIN / "pip").exists():
         venv.create(BIN.parent, with_pip=True, symlinks=True)
     pip = [BIN / "python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if not run(*pip, "--constraint", "constraints.txt", "--editable", ".[test]" if testing else "."):
+    # Tests compile what they import, which is a small part of all.
+    project = ["--no-compile", "--editable", ".[test]"] if testing else ["--editable", "."]
+    if not run(*pip, "--constraint", "constraints.txt", *project):
         sys.exit("The installation failed. pip has named the cause above.")
     for old in BIN.parent.glob("installed-*"):
         old.unlink()

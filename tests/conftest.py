@@ -1,3 +1,4 @@
+import gc
 import json
 from datetime import UTC, datetime
 from itertools import count
@@ -17,6 +18,14 @@ from panel.live.link import link
 from panel.sites.models import Site
 
 PASSWORD = "tall green kettle"
+SHORT = ("tests/panel/", "tests/ems/")
+gc.set_threshold(50_000)  # or collecting garbage takes a fifth of the run
+
+
+def pytest_collection_modifyitems(items):
+    """Files with short tests go last, so that the workers end together."""
+    items.sort(key=lambda item: item.nodeid.startswith(SHORT))
+    gc.freeze()
 
 
 def make_site(slug, name):
