@@ -79,6 +79,7 @@ def price_files() -> Makers:
         tables("start;price (EUR/MWh)", 64 * MB, 500_000)
         | workbooks()
         | {
+            "a row too many in its area": lambda: rows("start;price (EUR/MWh);area", 500_001, "1;AT"),
             "XML: entities": ENTITIES.encode,
             "XML: nested": lambda: b"<a>" * 6 * MB,
             "XML: 4 million elements": lambda: b"<a>" + b"<b/>" * 4 * MB + b"</a>",

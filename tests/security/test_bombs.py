@@ -16,6 +16,7 @@ from panel.body_limit import limit_bodies
     [
         (lambda: bombs.rows("start;EUR/MWh", 3) + b"\n" * 1_100_000, "more than 1,100,000 lines"),
         (lambda: bombs.rows("start;EUR/MWh", 3) + b"1\n" * 500_000, "more than 500,000 prices"),
+        (lambda: bombs.rows("start;EUR/MWh;area", 300, "1;AT") + b"1;1;AT\n" * 500_000, "more than 500,000 prices"),
         (lambda: bombs.rows("start;EUR/MWh", 3) + b'"\n";' * 60_000, "quotation mark"),
         (lambda: bombs.sheet("<a>" * 40 + "</a>" * 40, 0), "too much data"),
         (lambda: bombs.sheet(f"<row>{'<c/>' * 300_001}</row>", 20_000), "too much data"),

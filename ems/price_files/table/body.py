@@ -1,7 +1,7 @@
 """Reads the rows of a table, once its layout is known."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import islice
@@ -144,13 +144,20 @@ class _Body:
         return price
 
     def _area(self) -> tuple[int, str] | None:
-        """The column that names each row's area, and the one to read."""
-        if (column := self._layout.area) is None:
+        """The column that names each row's area, and the one to read. It refuses too many rows before any is parsed."""
+        column, start, sequence = self._layout.area, self._layout.start, self._layout.sequence
+        if column is None and sequence is None:
             return None
-        names = {
-            cells[column].strip() for _line, cells in self._rows() if cells[self._layout.start].strip()[:1].isdigit()
-        }
-        return (column, choose_area(sorted(names - {""}), self._options.area)) if any(names) else None
+        counts = Counter(
+            ("" if column is None else cells[column].strip(), "" if sequence is None else cells[sequence])
+            for _line, cells in self._rows()
+            if cells[start].strip()[:1].isdigit()
+        )
+        names = sorted({name for name, _sequence in counts} - {""})
+        chosen = choose_area(names, self._options.area) if names else ""
+        if any(name == chosen and count > MAX_ROWS for (name, _sequence), count in counts.items()):
+            raise too_many_rows()
+        return (column, chosen) if column is not None and chosen else None
 
     def _find_decimal_mark(self) -> str | None:
         if mark := shown_decimal_mark(cells[self._layout.price] for _line, cells in self._rows()):
