@@ -138,7 +138,10 @@ async def measure(stack: Stack, homes: list[Home], arguments: argparse.Namespace
     for task in screens:
         task.cancel()
     complete = taken == tally.ever_sent and len(tally.screen_ms) == tally.sent_to_screens and not closed
-    return complete and screen[94] < P95_MS and takeover_s < TAKEOVER_S
+    targets = {"no loss": complete, "the p95": screen[94] < P95_MS, "the takeover": takeover_s < TAKEOVER_S}
+    if missed := [name for name, met in targets.items() if not met]:
+        print(f"  Missed: {', '.join(missed)}")
+    return not missed
 
 
 async def takeover(stack: Stack, core: Serve) -> float:

@@ -15,7 +15,8 @@ from ems_bridge.core.site import SiteCore, Urgency
 from ems_bridge.guard import guarded
 
 ASK_LIFE_S = 10  # nobody waits longer for a quote
-CROWD, CROWDS_SHARE = 10, 0.25  # while so many sites wait, their plans get this much of a processor
+CROWD, CROWDS_SHARE = 10, 0.25  # while so many sites wait, their plans get this much of an idle processor
+MOST_YIELD = 2
 
 
 class Planning:
@@ -69,14 +70,14 @@ class Planning:
 
     def _plan(self, site: SiteCore, snapshot: Snapshot, now: datetime) -> None:
         """Control gets the plan at once. People get it a moment later, with its costs and reasons."""
-        began = time.thread_time()
+        began, began_cpu = time.monotonic(), time.thread_time()
         try:
             plan = make_plan(snapshot, site.plan, now)
             self._later(partial(self._adopt, site, plan))
             if site.snapshot.changed_at == snapshot.changed_at:  # else the next plan is due already
                 self._later(partial(self._tell, site, thinking.explain(snapshot, plan, now)))
         finally:
-            self._later(partial(self._done, time.thread_time() - began))
+            self._later(partial(self._done, time.monotonic() - began, time.thread_time() - began_cpu))
 
     def _adopt(self, site: SiteCore, plan: Plan) -> None:
         site.plan = plan
@@ -86,9 +87,11 @@ class Planning:
         if not self._forgotten:
             site.publish_plan(plan)
 
-    def _done(self, took_s: float) -> None:
+    def _done(self, took_s: float, cpu_s: float) -> None:
+        """A plan that had to wait for the processor rests longer, and leaves it to control and the screens."""
         self._current, crowded = None, sum(map(len, self._waiting.values())) >= CROWD
-        self._resting_until = time.monotonic() + (took_s * (1 / CROWDS_SHARE - 1) if crowded else 0)
+        rest_s = took_s * (1 / CROWDS_SHARE - 1) * min(MOST_YIELD, took_s / max(cpu_s, 1e-3))
+        self._resting_until = time.monotonic() + (rest_s if crowded else 0)
 
     def _quote(self, snapshot: Snapshot, plan: Plan | None, ask_id: str, ask: Ask, asked_at: float) -> None:
         if time.monotonic() - asked_at < ASK_LIFE_S:

@@ -27,11 +27,12 @@ from panel.cluster.holds import Holds, NotHeld
 from panel.live.keeper import TICK_S, Keeper
 from panel.live.refusals import Refusals
 from panel.live.register import Moved, Register
+from panel.live.siding import Siding, needs_storing
 from panel.live.site import WORDS, LiveSite
 from panel.price_services import mqtt as price_topics
 from panel.sites.models import Site
 
-BATCH_S = 0.02
+BATCH_S, SPARE_S = 0.02, 0.002  # for messages, and then for what only the clock has changed
 ANSWER_S = 10
 MAX_BACKLOG = 20_000  # readings beyond this are dropped; counters make up for them
 HELD_BACK, HELD_BACK_S = 200, 600  # of a site's words, in case we come to hold it
@@ -55,9 +56,11 @@ class Link:
         self._register = Register(self.publish, self._touch, self._opened, self._closed)
         self._refusals = Refusals(self.publish)
         self._jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
-        self._keeper = Keeper(self._register, self._do, self._touch)
+        self._keeper = Keeper(self._register, self._do, self._note_tick)
+        self._siding = Siding(self._jobs.put, self._touch)
         self._to_republish: list[LiveSite] = []
         self._changed: dict[int, bool] = {}  # and whether by more than a reading
+        self._ticked: deque[int] = deque()
         self._held_back: dict[str, deque[tuple[Message, datetime, float]]] = {}
         self._answers: dict[tuple[str, str], Future[Any]] = {}
         self._connection: Connection | None = None
@@ -79,7 +82,7 @@ class Link:
 
     @property
     def backlog(self) -> int:
-        return self._jobs.qsize()
+        return self._jobs.qsize() + self._siding.backlog
 
     def start(self, address: Address, holds: Holds | None = None) -> None:
         """With `holds`, it follows only its share of the sites."""
@@ -156,16 +159,18 @@ class Link:
                 next_tick = time.monotonic() + TICK_S
                 self._do(self._tick)
             with suppress(Empty):
-                self._do(self._jobs.get(timeout=0 if self._to_republish else max(0.0, next_tick - time.monotonic())))
+                busy = self._to_republish or self._ticked
+                self._do(self._jobs.get(timeout=0 if busy else max(0.0, next_tick - time.monotonic())))
                 until = time.monotonic() + BATCH_S
                 while time.monotonic() < until:
                     self._do(self._jobs.get_nowait())
             if self._to_republish:
                 self._do(self._republish, self._to_republish.pop())
             while self._changed:
-                site_id, whole = self._changed.popitem()
-                if live := self._register.by_pk.get(site_id):
-                    self._do(self.on_change, live, whole)
+                self._tell(*self._changed.popitem())
+            until = time.monotonic() + SPARE_S
+            while self._ticked and time.monotonic() < until:
+                self._tell(self._ticked.popleft(), True)
         self._keeper.stop(0.5)
         for live in self.held:
             self._do(live.save)
@@ -189,6 +194,16 @@ class Link:
         self._changed[site_id] = True
         if self._connection and threading.current_thread() is not self._thread:
             self._jobs.put(lambda: None)
+
+    def _note_tick(self, site_id: int) -> None:
+        if site_id not in self._ticked:
+            self._ticked.append(site_id)
+        if len(self._ticked) == 1:
+            self._jobs.put(lambda: None)
+
+    def _tell(self, site_id: int, whole: bool) -> None:
+        if site_id not in self._siding and (live := self._register.by_pk.get(site_id)):
+            self._do(self.on_change, live, whole)
 
     def _tick(self) -> None:
         assert self._connection is not None
@@ -237,7 +252,7 @@ class Link:
             waiting = self._answers.get((message.site, message.item))
             if waiting and message.value and not waiting.done():
                 waiting.set_result(message.value)
-        elif message.topic is not Topic.STATE or self._jobs.qsize() < MAX_BACKLOG:
+        elif message.topic is not Topic.STATE or self.backlog < MAX_BACKLOG:
             self._jobs.put(partial(self._receive, message, timezone.now()))
         else:
             self.counts["dropped"] += 1
@@ -249,17 +264,28 @@ class Link:
             if message.site in self._held_back:
                 self._catch_up(message.site)
             live.inspection.note(message, live.snapshot.site)
-            error = message.error or (live.receive(message, now) if message.value else None)
-            if error:
-                self.counts["refused"] += 1
-                self._refusals.tell(live, message.topic, message.item, error, now)
-            elif message.topic is Topic.STATE:
-                self.counts["readings"] += 1
-            if error or message.topic not in (Topic.COMMAND, Topic.ACK):
-                plain = message.topic is Topic.STATE and not error and message.value and message.value.plugged is None
-                self._changed[live.pk] = self._changed.get(live.pk, False) or not plain
+            if live.pk in self._siding or (self._register.holds and needs_storing(live.snapshot, message)):
+                self._siding.put(live.pk, partial(self._do, self._take_aside, live, message, now))
+            else:
+                self._taken(live, message, now, _hand_to(live, message, now))
         elif message.topic in WORDS:
             self._held_back.setdefault(message.site, deque(maxlen=HELD_BACK)).append((message, now, time.monotonic()))
+
+    def _take_aside(self, live: LiveSite, message: Message, now: datetime) -> None:
+        if self.by_slug(live.slug) is live:
+            self._jobs.put(partial(self._taken, live, message, now, _hand_to(live, message, now)))
+        else:  # it was closed meanwhile
+            self._jobs.put(partial(self._receive, message, now))
+
+    def _taken(self, live: LiveSite, message: Message, now: datetime, error: str | None) -> None:
+        if error:
+            self.counts["refused"] += 1
+            self._refusals.tell(live, message.topic, message.item, error, now)
+        elif message.topic is Topic.STATE:
+            self.counts["readings"] += 1
+        if error or message.topic not in (Topic.COMMAND, Topic.ACK):
+            plain = message.topic is Topic.STATE and not error and message.value and message.value.plugged is None
+            self._changed[live.pk] = self._changed.get(live.pk, False) or not plain
 
     def _receive_own(self, message: Message, now: datetime) -> None:
         value = message.value
@@ -271,6 +297,11 @@ class Link:
                     self._connection.announce(each.slug, "core", value.online)
         elif value and message.topic is Topic.REFUSED and (live := self.by_slug((value.user or "").rpartition("@")[2])):
             self._refusals.by_broker(live, value, now)
+
+
+def _hand_to(live: LiveSite, message: Message, now: datetime) -> str | None:
+    """Returns why the message was refused, if it was."""
+    return message.error or (live.receive(message, now) if message.value else None)
 
 
 link = Link()

@@ -76,6 +76,8 @@ class LiveSite:
         self._retained: dict[tuple[Topic, str], Any] = {}
         self._waiting: deque[tuple[Message, datetime]] = deque(maxlen=MOST_WAITING)
         self._saved_at = self._due_at = self._loaded_at = self._retried_at = timezone.now()
+        if fence:  # sites that were loaded together are not saved together
+            self._saved_at -= SAVE_EVERY * (site.pk % 97 / 97)
         heard_at = max((tally.at for tally in self._recorder.tallies.values()), default=None)
         self._clock_steps = ClockSteps(site.pk, heard_at, self._loaded_at)
         self._followers: list[Follower] = [import_string(name)(self) for name in settings.SITE_FOLLOWERS]

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
@@ -44,6 +45,8 @@ class Audience:
         self.loop: asyncio.AbstractEventLoop | None = None
         self.screens: dict[int, dict[SiteSocket, Display]] = {}
         self.views: dict[int, dict[Display, View]] = {}
+        self._to_wake: deque[SiteSocket] = deque()
+        self._called: asyncio.AbstractEventLoop | None = None  # the loop that is to wake them
 
     def view(self, live: LiveSite, display: Display, whole: bool = True) -> View:
         with live.lock, override(display):
@@ -71,9 +74,16 @@ class Audience:
         self._wake(self.screens.get(live.pk, {}).copy())
 
     def _wake(self, screens: Iterable["SiteSocket"]) -> None:
-        for screen in screens:
-            if self.loop and not screen.news.is_set():
-                self.loop.call_soon_threadsafe(screen.news.set)
+        """One call for all that gather until the loop's turn, since each costs this thread the interpreter's lock."""
+        self._to_wake.extend(screens)
+        if self._to_wake and self.loop and self._called is not self.loop:
+            self._called = self.loop
+            self.loop.call_soon_threadsafe(self._wake_all)
+
+    def _wake_all(self) -> None:
+        self._called = None
+        while self._to_wake:
+            self._to_wake.popleft().news.set()
 
 
 audience = Audience()
@@ -155,7 +165,7 @@ class SiteSocket(AsyncWebsocketConsumer):
 
     async def _beat(self) -> int:
         """Revoking a token or a screen changes the site's revision. A person's logging out does not."""
-        for beat in count(1):
+        for beat in count(self.access.site.pk):  # so that screens which came together are not checked together
             await asyncio.sleep(HEARTBEAT_S)
             if (self.access.user_id or beat % BEATS_A_CHECK == 0) and not await self._still_allowed():
                 break
