@@ -55,7 +55,7 @@ def install(testing: bool) -> None:
     stamps = [BIN.parent / f"installed-{kind}-{wanted.hexdigest()[:12]}" for kind in ("test", "run")]
     if stamps[0].exists() or (stamps[1].exists() and not testing):
         return
-    print("Installing into .venv. This takes a minute or two, once.", file=sys.stderr)
+    print("Installing into .venv. This takes a minute or two.", file=sys.stderr)
     if not (BIN / "pip").exists():
         venv.create(BIN.parent, with_pip=True, symlinks=True)
     pip = [BIN / "python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]

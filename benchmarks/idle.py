@@ -43,6 +43,7 @@ async def measure(product: Product, home: Home, peer: psutil.Process, seconds: i
         memory, percent = one.memory_full_info(), 100 * (sum(one.cpu_times()[:4]) - before[name]) / seconds
         rows[name] = percent, memory.rss / 1e6, memory.pss / 1e6
     rows["all together"] = total = tuple(map(sum, zip(*(rows[name] for name in parts), strict=True)))
+    rows["beside it: Django"] = rows.pop("bare Django")
     for name, (percent, rss, pss) in rows.items():
         print(f"{name:20} {percent:5.2f} % of a core {rss:5.0f} MB resident {pss:5.0f} MB with shared pages split")
     return total[0] < MOST_PERCENT and total[1] < MOST_MB

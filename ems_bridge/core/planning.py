@@ -16,7 +16,7 @@ from ems_bridge.guard import guarded
 
 ASK_LIFE_S = 10  # nobody waits longer for a quote
 CROWD, CROWDS_SHARE = 10, 0.25  # while so many sites wait, their plans get this much of an idle processor
-MOST_YIELD = 2
+MOST_YIELD = 4  # times as long a rest, on a busy one
 
 
 class Planning:
@@ -90,7 +90,7 @@ class Planning:
     def _done(self, took_s: float, cpu_s: float) -> None:
         """A plan that had to wait for the processor rests longer, and leaves it to control and the screens."""
         self._current, crowded = None, sum(map(len, self._waiting.values())) >= CROWD
-        rest_s = took_s * (1 / CROWDS_SHARE - 1) * min(MOST_YIELD, took_s / max(cpu_s, 1e-3))
+        rest_s = took_s * (1 / CROWDS_SHARE - 1) * min(MOST_YIELD, (took_s / max(cpu_s, 1e-3)) ** 2)
         self._resting_until = time.monotonic() + (rest_s if crowded else 0)
 
     def _quote(self, snapshot: Snapshot, plan: Plan | None, ask_id: str, ask: Ask, asked_at: float) -> None:
