@@ -4,6 +4,8 @@ import re
 import tomllib
 from typing import Any
 
+from ems.wording import plain_cause
+
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 32
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}""")
@@ -22,6 +24,8 @@ def loads(text: str) -> dict[str, Any]:
         top = tomllib.loads(text)
     except RecursionError:
         raise TooDeep from None
+    except ValueError as error:
+        raise ValueError(plain_cause(error)) from None
     level: list[Any] = [top]
     for _depth in range(MAX_DEPTH):
         inner = (item for one in level for item in (one.values() if isinstance(one, dict) else one))

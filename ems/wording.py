@@ -48,3 +48,8 @@ def price(site: Site, per_kwh: float) -> str:
     if site.currency not in CURRENCIES:
         return money(site, per_kwh)
     return f"{round(per_kwh * 100)} {CURRENCIES[site.currency][1]}".replace("-", "−")
+
+
+def plain_cause(error: Exception) -> str:
+    """A parser's words, without Python's advice to programmers on a number with thousands of digits."""
+    return str(error).partition("; use sys.")[0]

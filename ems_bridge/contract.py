@@ -18,6 +18,7 @@ from ems.signals import Limit, Signals
 from ems.site import Site
 from ems.value import Id, Time, Value
 from ems.wish import Booking, Request, Trial
+from ems.wording import plain_cause
 from ems_bridge.team import Beat
 from ems_bridge.wiring import Peek, Raw, Remote, Seen, Shown, Verdict, Wiring
 
@@ -151,7 +152,7 @@ def parse(topic: str, payload: bytes, *, retained: bool = False) -> Message | No
     try:
         value = _decode(kind, payload) if payload else None
     except (ValueError, msgspec.DecodeError) as error:
-        cause = str(error).replace("`", "").replace(" - at $.", " in ").encode(errors="replace").decode()
+        cause = plain_cause(error).replace("`", "").replace(" - at $.", " in ").encode(errors="replace").decode()
         return Message(topic=kind, site=site, item=item, error=cause[:200], retained=retained, payload=payload)
     return Message(topic=kind, site=site, item=item, value=value, retained=retained, payload=payload)
 

@@ -14,7 +14,7 @@ Receive = Callable[[], Awaitable[Message]]
 Send = Callable[[Message], Awaitable[None]]
 Application = Callable[[Any, Receive, Send], Awaitable[None]]
 
-PLAIN_BYTES = 2_000_000
+REST_BYTES, PLAIN_BYTES = 1_000_000, 2_000_000
 UPLOAD_BYTES = MAX_BYTES + PLAIN_BYTES
 MAX_PARTS = 2000  # Django limits fields and files, but would spend minutes on parts that are neither
 
@@ -24,6 +24,7 @@ def limit_bodies(application: Application) -> Application:
         headers, read = dict(scope["headers"]), 0
         parts = _Parts([value for name, value in scope["headers"] if name == b"content-type"])
         most = UPLOAD_BYTES if parts.boundary and scope["path"].startswith("/sites/") else PLAIN_BYTES
+        most = REST_BYTES if scope["path"].startswith("/api/") else most
 
         async def counted() -> Message:
             nonlocal read

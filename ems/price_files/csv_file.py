@@ -70,5 +70,5 @@ def _lines(data: bytes) -> Iterator[str]:
     file = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace")
     for number, line in enumerate(iter(partial(file.readline, MAX_LINE_LENGTH), ""), 1):
         if len(line) == MAX_LINE_LENGTH:
-            raise Fault(_("this line is too long for a table of prices; put each price on a line of its own"), number)
+            raise Fault(_("this line is too long for a table; put each row on a line of its own"), number)
         yield line

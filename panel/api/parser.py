@@ -9,7 +9,9 @@ from django.utils.translation import gettext as _
 from rest_framework.exceptions import APIException, ParseError, ValidationError
 from rest_framework.parsers import JSONParser
 
-MAX_BYTES = 1_000_000
+from ems.wording import plain_cause
+from panel.body_limit import REST_BYTES
+
 MAX_DEPTH = 16
 
 
@@ -21,15 +23,15 @@ class BoundedJSONParser(JSONParser):
     def parse(
         self, stream: IO[Any], media_type: str | None = None, parser_context: Mapping[str, Any] | None = None
     ) -> Any:
-        body = stream.read(MAX_BYTES + 1)
-        if len(body) > MAX_BYTES:
-            raise TooLarge(_("The body is larger than %(limit)d bytes.") % {"limit": MAX_BYTES})
+        body = stream.read(REST_BYTES + 1)
+        if len(body) > REST_BYTES:
+            raise TooLarge(_("The body is larger than %(limit)d bytes.") % {"limit": REST_BYTES})
         try:
             data = json.loads(body)
         except RecursionError:
             raise _too_deep() from None
         except ValueError as error:
-            raise ParseError(_("The body is not valid JSON: %(cause)s") % {"cause": error}) from None
+            raise ParseError(_("The body is not valid JSON: %(cause)s") % {"cause": plain_cause(error)}) from None
         _check(data, path=())
         return data
 

@@ -8,6 +8,7 @@ from asgiref.sync import async_to_sync
 from benchmarks import bombs
 from ems import calendar_file, toml_file
 from ems.price_files import PriceFileError, read_prices
+from ems_bridge.contract import parse
 from panel.body_limit import limit_bodies
 
 
@@ -72,3 +73,12 @@ def test_a_requests_parts_are_counted_however_it_arrives(parts, statuses):
     scope = {"path": "/login", "headers": [(b"content-type", b'Multipart/form-data; boundary="b"')]}
     async_to_sync(limit_bodies(read_all))(scope, receive, send)
     assert [message["status"] for message in sent[:1]] == statuses
+
+
+def test_an_endless_number_gets_no_advice_for_programmers(api):
+    number = "9" * 5000
+    with pytest.raises(ValueError, match=r"has 5000 digits$"):
+        toml_file.loads(f"a = {number}")
+    assert parse("emp/v1/home/device/grid/state", number.encode()).error.endswith("has 5000 digits")
+    reply = api().put("/api/v1/sites/home/limits", number, content_type="application/json")
+    assert reply.json()["detail"].endswith("has 5000 digits")
