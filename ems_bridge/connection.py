@@ -16,6 +16,7 @@ from ems.value import Value
 from ems_bridge.address import Address
 from ems_bridge.contract import OWN, Message, Status, Topic, encode, parse
 from ems_bridge.membership import Membership
+from ems_bridge.read_ahead import ReadAhead
 from ems_bridge.team import Beat
 
 KEEPALIVE_S = 15
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 def client_for(address: Address, name: str, *, persistent: bool = False) -> paho.Client:
     """Logged in, but not yet connected. With no name, the broker gives it one."""
     client_id = f"{name}-{address.member}" if name and address.member else name
-    client = paho.Client(CallbackAPIVersion.VERSION2, client_id, clean_session=not persistent)
+    client = ReadAhead(CallbackAPIVersion.VERSION2, client_id, clean_session=not persistent)
     if address.username:
         client.username_pw_set(address.username, address.password)
     if address.tls:
