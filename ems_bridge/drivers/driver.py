@@ -22,7 +22,7 @@ class Driver:
         self.site, self.device, self.filters = site, device, set[str]()
         self._publish, self._tap = publish, tap
         self._fallback: Setpoint | None = None
-        self._until = 0.0
+        self._until, self._raises = 0.0, False
         self._troubled_at, self._trouble = -float("inf"), ""
 
     def hear(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
@@ -49,7 +49,8 @@ class Driver:
         if isinstance(self.device, Charger) and self.device.watch_only:
             return self.acknowledge(command.id, "This charger is only watched")
         self._until = now + min(LONGEST_COMMAND_S, (command.valid_until - command.at).total_seconds())
-        self._fallback = self._fallback_for(command)
+        self._fallback = fallback = self._fallback_for(command)
+        self._raises = fallback is not None and (fallback.current_a or 0) > max(0.0, command.current_a or 0)
         return self.follow(command, command.id, now)
 
     def tick(self, now: float) -> bool:
@@ -62,6 +63,11 @@ class Driver:
         fallback, self._fallback = self._fallback, None
         if fallback:
             self.follow(fallback, None, now)
+
+    def abandon(self, now: float) -> None:
+        """Other chargers may still hold their commands, which leave no room to raise this one."""
+        if not self._raises:
+            self.release(now)
 
     def report(self, state: dict[str, Any]) -> None:
         """A value that cannot be true is left out, and does the others no harm."""

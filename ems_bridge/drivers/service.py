@@ -126,7 +126,7 @@ class Service:
         """Its devices keep their orders only if another process is sure to go on with them."""
         site = self._sites.pop(slug)
         for running in site.devices.values():
-            _end(running, falls_back=not self._bus.membership.may_act)
+            _end(running, None if self._bus.membership.may_act else running.driver.abandon)
         for station, _ in site.stations.values():
             station.close()
         self._state.leave(slug)
@@ -284,7 +284,7 @@ class Service:
 
     def _part(self) -> None:
         for running in self._all():
-            _end(running, falls_back=True)
+            _end(running, running.driver.release)
         self._state.save()
         for station in (self._ours, *(one for site in self._sites.values() for one, _ in site.stations.values())):
             station.close()
@@ -295,10 +295,10 @@ class Service:
                 thread.join(max(0.0, deadline - time.monotonic()))
 
 
-def _end(running: _Running, *, falls_back: bool) -> None:
+def _end(running: _Running, fall_back: Callable[[float], None] | None) -> None:
     """It starts no appliance: this may be only a restart."""
-    if falls_back and not isinstance(running.driver.device, Appliance):
-        guarded(running.driver.release, time.monotonic())
+    if fall_back and not isinstance(running.driver.device, Appliance):
+        guarded(fall_back, time.monotonic())
     running.driver.close()
 
 

@@ -213,3 +213,12 @@ def test_after_any_payloads_a_good_one_is_read(messages):
         bench.say(f"w/{topic}", payload)
     bench.say("w/meter/values", {"power": 5})
     assert bench.all(Topic.STATE)[-1].power_w == 5
+
+
+@pytest.mark.parametrize(("amps", "sent"), [(0, []), (16, ["6"])])
+def test_a_driver_that_loses_its_site_lowers_a_charger_but_raises_none(amps, sent):
+    bench = go_e()
+    bench.command(current_a=amps, fallback_a=6)
+    bench.sent.clear()
+    bench.driver.abandon(bench.now)
+    assert [payload for topic, payload in bench.sent if topic == "go/amp/set"] == sent
