@@ -29,19 +29,19 @@ class ClockSteps:
         elif step < -LEAST_STEP and self._leap:
             landed_at, length = self._leap
             if last - landed_at < DAY and -step < length + LEEWAY:
-                _move_back(self._site_id, landed_at, -step)
+                _move_back(self._site_id, landed_at, now - step + LEEWAY, -step)
             self._leap = None
         self._seen = now, now_s
 
 
-def _move_back(site_id: int, since: datetime, by: timedelta) -> None:
+def _move_back(site_id: int, since: datetime, until: datetime, by: timedelta) -> None:
     """Unless that would change their order. The plug-in of a car that is still there names its stay, and stays."""
     entries, stays = Entry.objects.filter(vehicle__site=site_id), Stay.objects.filter(charger__site=site_id)
     with one_writer(site_id):
         if entries.filter(at__gt=since - by + LEEWAY, at__lt=since).exists():
             return
         statements = Statement.objects.filter(charger__site=site_id)
-        statements.filter(at__gte=since).update(departure=F("departure") - by)
+        statements.filter(at__range=(since, until)).update(departure=F("departure") - by)
         for rows, names in (
             (entries, ["at"]),
             (Shortcut.objects.filter(vehicle__site=site_id), ["at"]),
@@ -50,5 +50,5 @@ def _move_back(site_id: int, since: datetime, by: timedelta) -> None:
             (Session.objects.filter(site=site_id, plugged_at__lt=since), ["unplugged_at"]),
         ):
             for name in names:
-                rows.filter(**{f"{name}__gte": since}).update(**{name: F(name) - by})
+                rows.filter(**{f"{name}__range": (since, until)}).update(**{name: F(name) - by})
         touch(site_id)

@@ -66,3 +66,12 @@ def test_readings_before_the_clock_is_set_are_counted_once_it_is(site, hear, ste
         hear("device/grid/state", import_wh=1000 + 100 * number)
     link.live(site).save()
     assert list(QuarterHour.objects.values_list("start", "import_wh")) == [(start, pytest.approx(300))]
+
+
+def test_an_entry_from_a_further_leap_is_not_moved_with_this_one(site, api, step):
+    api().patch(REQUEST, {"target_range_km": 200}, format="json")
+    Entry.objects.update(at=(far := timezone.now() + 3650 * DAY))
+    step(timedelta(seconds=20))
+    step(400 * DAY)
+    step(-400 * DAY)
+    assert Entry.objects.get().at == far
