@@ -9,6 +9,7 @@ from ems.price_files.model import Fault
 from ems.price_files.table.times import DAY_S
 from ems.wording import _
 
+MOST_RESETS_A_DAY = 4
 BLIP_READINGS = 8  # a counter that is back within so many readings was not reset
 
 
@@ -44,7 +45,9 @@ def is_counter(stamps_s: Series, values: Series) -> bool:
     if 4 * len(falls) > len(rises) or not np.nansum(values):
         return False
     far_from_zero = len(rises) and max(np.median(row) for row in known if len(row)) > 50 * np.median(rises)
-    if far_from_zero or (len(rises) >= 20 and stamps_s[-1] - stamps_s[0] >= DAY_S):
+    days = (stamps_s[-1] - stamps_s[0]) / DAY_S
+    restarts = max(((np.diff(row) < 0) & (row[1:] > 0)).sum() for row in known)  # a dropout falls to zero
+    if far_from_zero or (len(rises) >= 20 and days >= 1 and restarts <= MOST_RESETS_A_DAY * days):
         return True
     raise Fault(_("the values may be counter readings or each period's energy; give --kind as counter or energy"))
 

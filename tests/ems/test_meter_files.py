@@ -131,6 +131,7 @@ def test_hours_are_split_and_days_count_only_in_totals():
         (table("time;value", WH), "give --unit"),
         (table("time;a (kW);b (kW)", ["1;2"] * 3), 'give --column as one or more of "a (kW)", "b (kW)"'),
         (table("time;kWh", [0.1, 0.2, 0.3]), "give --kind"),
+        pytest.param(table("time;kWh", [0.1, 0.11, 0.12, 0.13, 0.14, 0.15] * 40), "give --kind", id="sawtooth"),
         (table("time;kWh", [45_000_000 + 100 * n for n in range(9)]), "rise too fast"),
         (table("time;kW", [1, 400, 1]), "line 3: this is 400 kW"),
         (table("time;kW", [1, "price?", 1]), 'line 3: "price?" is not a value'),
