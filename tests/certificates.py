@@ -1,5 +1,6 @@
 """Certificates for tests, on the curve that ISO 15118-2 names."""
 
+import ssl
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -39,3 +40,10 @@ def write_pem(path, issued):
     key = issued.key.private_bytes(PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
     path.write_bytes(issued.pem.encode() + key)
     return path
+
+
+def trusting(certificate):
+    """For websockets' threaded client, which reads TLS 1.3's late tickets while it writes, and can then hang."""
+    context = ssl.create_default_context(cafile=certificate)
+    context.maximum_version = ssl.TLSVersion.TLSv1_2
+    return context

@@ -1,14 +1,13 @@
 """The OCPP server as a part of `serve`."""
 
 import signal
-import ssl
 import subprocess
 
 import httpx
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from tests.certificates import issue, write_pem
+from tests.certificates import issue, trusting, write_pem
 from tests.charge_point import ChargePoint
 from tests.mqtt import wait_until
 from tests.product import SITE, Product, is_alive, running_product
@@ -18,7 +17,7 @@ def test_the_smallest_site_file_charges_over_tls_also_while_the_panel_hangs_and_
     certificate = write_pem(tmp_path / "server.pem", issue("localhost", host="localhost"))
     site = SITE.replace('kind = "charger"', 'kind = "charger", driver = "ocpp"')
     with running_product(tmp_path, site=site, options=["--ocpp-cert", certificate]) as product:
-        secret, tls = product.token("wallbox", "device"), ssl.create_default_context(cafile=certificate)
+        secret, tls = product.token("wallbox", "device"), trusting(certificate)
 
         def connect(password=secret):
             url = f"wss://127.0.0.1:{product.ocpp_port}/ocpp/home/wallbox"

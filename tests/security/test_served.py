@@ -14,7 +14,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from tests.certificates import issue, write_pem
+from tests.certificates import issue, trusting, write_pem
 from tests.charge_point import ChargePoint
 from tests.ems_bridge.test_broker import packet, text
 from tests.mqtt import Client, free_port, is_listening, wait_until
@@ -30,7 +30,7 @@ class Proxied:
 
     def __init__(self, product, port, certificate):
         self.product, self.port, self.host = product, port, f"{NAME}:{port}"
-        self.tls = ssl.create_default_context(cafile=certificate)
+        self.tls = trusting(certificate)
 
     def browser(self, address="127.0.0.1"):
         def name_the_host(request):
