@@ -16,7 +16,7 @@ class Outlet:
     def __init__(self, broker: brokers.Broker, site: str | None, on_command: Callable[[str, bytes], None]) -> None:
         """With a `site` it is that site's other broker; with none, ours."""
         self.broker, self.trouble = broker, ""
-        self._site, self._on_command = site, on_command
+        self._site, self._on_command, self._commands = site, on_command, topics.command(site or "+")
         self._sent: dict[str, str | None] = {}
         will = (topics.state(site, "status"), "offline") if site else None
         self._client = brokers.connect(broker, self._connected, self._received, self._troubled, will=will)
@@ -43,7 +43,7 @@ class Outlet:
 
     def _connected(self, client: paho.Client) -> None:
         self._sent, self.trouble = {}, ""
-        client.subscribe(topics.command(self._site or "+"), qos=1)
+        client.subscribe(self._commands, qos=1)
         if self._site:
             client.subscribe(topics.config(self._site))  # to find entities that went while we were away
 
@@ -51,7 +51,7 @@ class Outlet:
         if message.topic.endswith("/config"):
             if message.retain and message.payload:
                 self._sent.setdefault(message.topic, None)
-        elif not message.retain and covers(topics.command(self._site or "+"), message.topic):  # a broker may send more
+        elif not message.retain and covers(self._commands, message.topic):  # a broker may send more
             self._on_command(message.topic, bytes(message.payload))
 
     def _troubled(self, cause: str) -> None:

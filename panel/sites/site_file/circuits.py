@@ -20,7 +20,7 @@ def import_circuits(site: Site, entries: Mapping[str, Table], *, remove: bool) -
     if missing and not remove:
         names = ", ".join(f'circuit "{circuit.slug}"' for circuit in missing)
         raise SiteFileError(f"the site has {names}, and the file does not. Add it, or give --remove to delete it")
-    for circuit in site.circuits.all():
+    for circuit in site.circuits.select_related("parent", "meter"):
         _unlink(circuit, entries)
     site.devices.filter(circuit__in=missing).update(circuit=None)
     missing.delete()
@@ -37,12 +37,13 @@ def import_circuits(site: Site, entries: Mapping[str, Table], *, remove: bool) -
 
 def _unlink(circuit: Circuit, entries: Mapping[str, Table]) -> None:
     """Only the links that change, so that circuits may swap them and the change log names no others."""
-    entry = entries.get(circuit.slug, {})
+    entry, before = entries.get(circuit.slug, {}), (circuit.parent, circuit.meter)
     if circuit.parent and not (circuit.parent.slug == entry.get("parent") and circuit.parent.slug in entries):
         circuit.parent = None
     if circuit.meter and circuit.meter.slug != entry.get("meter"):
         circuit.meter = None
-    circuit.save()
+    if (circuit.parent, circuit.meter) != before:
+        circuit.save()
 
 
 def link_circuits(site: Site, entries: Mapping[str, Table]) -> None:
