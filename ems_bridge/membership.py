@@ -23,6 +23,11 @@ class Membership:
         return not self._name
 
     @property
+    def last(self) -> bool:
+        """Whether no other process would take over its sites."""
+        return self.alone or self._members == (self._name,)
+
+    @property
     def may_act(self) -> bool:
         """To be asked right before a command: the process may have been stalled since it last caught up."""
         return self.alone or (not self._broken and bool(self._team.members(time.monotonic())))

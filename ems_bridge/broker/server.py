@@ -15,6 +15,7 @@ from typing import Any
 from amqtt.broker import Broker
 from amqtt.contexts import BrokerConfig, ListenerConfig
 
+from ems_bridge import lifeline
 from ems_bridge.broker.connection import CONNECT_TIMEOUT_S, Connection
 from ems_bridge.broker.logins import LoginFile
 from ems_bridge.broker.router import Router
@@ -75,6 +76,7 @@ class EmbeddedBroker(Broker):
 
     async def _session_monitor(self) -> None:
         while True:
+            lifeline.pulse()
             self._router.follow_logins()
             now = time.monotonic()
             for connection in self._connections:

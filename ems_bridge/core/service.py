@@ -12,6 +12,7 @@ from queue import Empty, SimpleQueue
 from ems.site import Battery, Heater, Inverter
 from ems.snapshot import Snapshot
 from ems.value import Value
+from ems_bridge import lifeline
 from ems_bridge.address import Address
 from ems_bridge.connection import Connection
 from ems_bridge.contract import OWN, Message, Topic
@@ -56,6 +57,7 @@ class Core:
                 self._take(slug)
         self._connection.start()
         while not self._stopping:
+            lifeline.pulse()
             longest_s = TICK_S if self._membership.alone else BEAT_S
             self._work_for(0 if self._to_take else min(longest_s, self._until_due_s()))
             self._connection.keep_in_touch(self._share_out)
@@ -65,6 +67,8 @@ class Core:
             self._run_cycles()
             self._planning.go_on()
             guarded(self._saving.save_if_due, self._sites)
+        for site in self._sites.values() if self._membership.last else ():
+            guarded(site.step_back, datetime.now(UTC))
         self._planning.stop()
         if self._membership.alone:
             for slug in self._sites:

@@ -10,7 +10,7 @@ from ems.control.decide import REPEAT_S, Decision, decide, valid_until
 from ems.plan import Activity, Doing, Plan
 from ems.planning.triggers import Basis, basis, is_due
 from ems.readings import Command, Setpoint
-from ems.site import Charger
+from ems.site import Charger, Heater
 from ems.snapshot import Snapshot, with_named_cars, with_site, with_vehicle_state
 from ems.value import Value
 from ems_bridge.contract import Message, Publish, Topic
@@ -19,6 +19,7 @@ from ems_bridge.watch import Kept, Watch
 LEVEL_STEP_KWH = 0.05
 UNHEARD_S = 2  # a charger that draws over its command after this long may have missed it
 LONGEST_TRIAL = timedelta(minutes=20)
+LAPSING = ("native", "ocpp")  # the drivers whose devices keep a command until it runs out
 
 
 class Urgency(Enum):
@@ -104,6 +105,17 @@ class SiteCore:
         if self._published_plan:
             self._send(Topic.PLAN, "", self._published_plan)
 
+    def step_back(self, now: datetime) -> None:
+        """Before a stop. A maker's driver then sends its fallback at once, so the other chargers must make room."""
+        site = self.snapshot.site
+        if any(isinstance(one, Charger | Heater) and one.driver not in LAPSING for one in site.devices):
+            for device_id, (setpoint, _sent_at, _until) in self._commands.items():
+                amps, safe_a = setpoint.current_a, setpoint.fallback_a
+                if amps is not None and safe_a is not None and amps > safe_a:
+                    watts = setpoint.power_w and setpoint.power_w * safe_a / amps
+                    lower = replace(setpoint, current_a=safe_a, power_w=watts, wake=False)
+                    self._order(device_id, lower, now, valid_until(site, now))
+
     def _change(self, snapshot: Snapshot, now: datetime) -> None:
         self.watch.snapshot = replace(snapshot, changed_at=now)
 
@@ -116,9 +128,12 @@ class SiteCore:
                 device_id, setpoint, sent_at
             )
             if setpoint != last or (repeats and not (trial and trial.once)):
-                command = Command(at=now, id=secrets.token_hex(6), valid_until=until, **asdict(setpoint))
-                self._send(Topic.COMMAND, device_id, command)
-                self._commands[device_id] = setpoint, now, until
+                self._order(device_id, setpoint, now, until)
+
+    def _order(self, device_id: str, setpoint: Setpoint, now: datetime, until: datetime) -> None:
+        command = Command(at=now, id=secrets.token_hex(6), valid_until=until, **asdict(setpoint))
+        self._send(Topic.COMMAND, device_id, command)
+        self._commands[device_id] = setpoint, now, until
 
     def _missed(self, device_id: str, setpoint: Setpoint, sent_at: datetime) -> bool:
         """A command is lost if the charger or its driver is reconnecting, and a fuse cannot wait for the repeat."""

@@ -13,6 +13,7 @@ from queue import Empty, SimpleQueue
 import msgspec
 
 from ems.site import Appliance, Device
+from ems_bridge import lifeline
 from ems_bridge.address import Address
 from ems_bridge.broker.topics import covers
 from ems_bridge.connection import Connection
@@ -79,9 +80,11 @@ class Service:
         while not self._stopping:
             self._wake.wait(0 if self._busy else max(0.0, next_tick - time.monotonic()))
             self._wake.clear()
+            lifeline.pulse()
             with suppress(Empty):
                 while True:
                     guarded(self._jobs.get_nowait())
+                    lifeline.pulse()
                     self._bus.keep_in_touch(self._share_out)
             self._bus.keep_in_touch(self._share_out)
             if (now := time.monotonic()) >= next_tick:

@@ -18,6 +18,7 @@ from websockets.asyncio.server import ServerConnection, serve
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
+from ems_bridge import lifeline
 from ems_bridge.address import Address
 from ems_bridge.broker.logins import LoginFile
 from ems_bridge.connection import Connection
@@ -81,6 +82,7 @@ class CentralSystem:
             self._broker.follow(slug)
         self._broker.start()
         while not self._stopping.is_set():
+            lifeline.pulse()
             await self._tick()
             self._save()
         server.close()

@@ -4,7 +4,6 @@ import json
 import logging
 import os
 import subprocess
-import sys
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -14,6 +13,7 @@ from django.utils import timezone
 from panel.alerts import vapid
 from panel.alerts.courier import Outcome
 from panel.alerts.models import Channel
+from panel.processes import python
 
 START_S = 15  # for loading Apprise on a small board
 PASSED_ON = ("PYTHONPATH", "LD_LIBRARY_PATH", "SSL_CERT_FILE", "SSL_CERT_DIR", "REQUESTS_CA_BUNDLE")  # and no proxy
@@ -49,7 +49,7 @@ def _run(job: dict[str, Any]) -> Outcome:
     rules = {"offline": settings.FETCH_OFFLINE, "networks": [str(one) for one in settings.FETCH_ALLOWED_NETWORKS]}
     try:
         result = subprocess.run(
-            [sys.executable, "-P", "-m", "panel.alerts.courier"],
+            python("panel.alerts.courier"),
             input=json.dumps(job | rules | {"seconds": settings.FETCH_SECONDS}),
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

@@ -9,6 +9,7 @@ import numpy as np
 
 from ems.forecasting.series import Series
 from ems.forecasting.weather import Sky, as_list
+from panel.processes import python
 
 SECONDS = 120  # a small computer needs a while to import pandas
 
@@ -16,7 +17,7 @@ SECONDS = 120  # a small computer needs a while to import pandas
 def modelled_kw(sky: Sky) -> Series:
     """Raises `SubprocessError` or `OSError` if the process fails."""
     done = subprocess.run(
-        [sys.executable, "-P", "-m", __name__],
+        python(__name__),
         input=msgspec.json.encode(sky),
         stdout=subprocess.PIPE,
         timeout=SECONDS,

@@ -4,7 +4,7 @@ import logging
 import secrets
 import threading
 import time
-from collections import Counter, deque
+from collections import Counter, OrderedDict, deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -60,7 +60,7 @@ class Link:
         self._siding = Siding(self._jobs.put, self._touch)
         self._to_republish: list[LiveSite] = []
         self._changed: dict[int, bool] = {}  # and whether by more than a reading
-        self._ticked: deque[int] = deque()
+        self._ticked: OrderedDict[int, None] = OrderedDict()
         self._held_back: dict[str, deque[tuple[Message, datetime, float]]] = {}
         self._answers: dict[tuple[str, str], Future[Any]] = {}
         self._connection: Connection | None = None
@@ -170,7 +170,7 @@ class Link:
                 self._tell(*self._changed.popitem())
             until = time.monotonic() + SPARE_S
             while self._ticked and time.monotonic() < until:
-                self._tell(self._ticked.popleft(), True)
+                self._tell(self._ticked.popitem(last=False)[0], True)
         self._keeper.stop(0.5)
         for live in self.held:
             self._do(live.save)
@@ -196,8 +196,7 @@ class Link:
             self._jobs.put(lambda: None)
 
     def _note_tick(self, site_id: int) -> None:
-        if site_id not in self._ticked:
-            self._ticked.append(site_id)
+        self._ticked[site_id] = None
         if len(self._ticked) == 1:
             self._jobs.put(lambda: None)
 

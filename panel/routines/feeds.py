@@ -1,7 +1,6 @@
 """Fetches a car's calendar, and stores the departures in it."""
 
 import subprocess
-import sys
 from datetime import datetime, timedelta
 
 import msgspec
@@ -12,6 +11,7 @@ from ems.calendar_file import MAX_BYTES, Question
 from ems.wish import FURTHEST, GRACE
 from panel.fetching.errors import FetchError
 from panel.fetching.http import fetch
+from panel.processes import python
 from panel.routines.models import Feed
 from panel.sites.changes import touch
 
@@ -45,7 +45,7 @@ def _read(feed: Feed, data: bytes, now: datetime) -> list[str]:
         lead_minutes=feed.lead_minutes,
         all_day=feed.all_day,
     )
-    command = [sys.executable, "-P", "-m", "panel.routines.calendar_process"]
+    command = python("panel.routines.calendar_process")
     sent = msgspec.json.encode(question) + b"\n"
     try:
         done = subprocess.run(command, input=sent + data, capture_output=True, timeout=READ_S, check=True)

@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 from ems_bridge.ocpp.options import TLS_VARIABLE
 from panel.cli.input import UsageError
 from panel.data_dir import ENVIRONMENT_VARIABLE, DataDir
+from panel.processes import python
 from panel.serve import parts, ports
 from panel.serve.https import server_context
 from panel.serve.parts import ANYWHERE
@@ -84,7 +85,7 @@ def _tell_parts(arguments: Namespace, data: DataDir) -> None:
 def _prepare(arguments: Namespace) -> dict[str, str]:
     options = [f"--{name}" for name in ("demo", "garage") if getattr(arguments, name)]
     options += [f"--prices={arguments.prices}"] if arguments.prices else []
-    done = subprocess.run(parts.python("panel.serve.prepare", *options), stdout=subprocess.PIPE, check=False)
+    done = subprocess.run(python("panel.serve.prepare", *options), stdout=subprocess.PIPE, check=False)
     prepared: dict[str, str] = {"error": "the data could not be set up"} if done.returncode else json.loads(done.stdout)
     if "error" in prepared:
         raise UsageError(prepared["error"])

@@ -1,7 +1,6 @@
 """The processes that `serve` starts."""
 
 import os
-import sys
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
@@ -12,10 +11,13 @@ from ems_bridge.address import Address
 from panel.cli.input import UsageError
 from panel.data_dir import DataDir
 from panel.demo import HOUSE_LOGIN, NO_PAST_VARIABLE, SLUG
+from panel.processes import python
 from panel.serve.supervisor import Part
 
 SERVERS = ("DATABASE_URL", "REDIS_URL", "MQTT_URL")
 KINDS = ("core", "web", "ocpp", "drivers", "worker", "schedule")
+# They stop in reverse, so the core's last commands still reach the chargers.
+ORDER = ("broker", "ocpp", "drivers", "core", "web", "worker", "schedule")
 LOGINS = {"core": "core", "web": "panel", "ocpp": "ocpp-server", "drivers": "drivers"}
 HANDOVER_S = 20  # to save all of a process's sites when it stops
 ANYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -61,7 +63,7 @@ def parts(
     """`stack` keeps each one's number taken."""
     own = Address(ANYWHERE.get(arguments.host, arguments.host), arguments.mqtt_port, "", "")
     outside = outside_broker()
-    for kind in names:
+    for kind in sorted(names, key=ORDER.index):
         number = stack.enter_context(data.number(kind)) if separate() else 1
         environment = {"ENERGY_PANEL_DEMO_SITE": SLUG if arguments.demo else ""}
         if login := LOGINS.get(kind):
@@ -76,10 +78,6 @@ def parts(
         yield Part("demo house", python("ems_bridge.demo", SLUG), house.as_environment())
     if arguments.demo and not os.environ.get(NO_PAST_VARIABLE):
         yield Part("demo past", python("panel.demo"), errand=True)
-
-
-def python(module: str, *arguments: object) -> tuple[str, ...]:
-    return sys.executable, "-P", "-m", module, *map(str, arguments)  # -P: a folder here named `panel` is not ours
 
 
 def _argv(kind: str, number: int, arguments: Namespace, data: DataDir) -> tuple[str, ...]:

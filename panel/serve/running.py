@@ -11,6 +11,7 @@ from dataclasses import asdict, dataclass
 from typing import NoReturn
 
 from ems_bridge import logs
+from panel.processes import python
 from panel.serve.supervisor import Part, supervise
 
 VARIABLE = "ENERGY_PANEL_RUNNING"
@@ -27,7 +28,7 @@ class Running:
     def take_over(self) -> NoReturn:
         """The process keeps its id and the data folder's locks. Its arguments stay for `ps` to show."""
         sys.stdout.flush()
-        argv = [sys.executable, "-P", "-m", __name__, "energy-panel", *sys.argv[1:]]
+        argv = python(__name__, "energy-panel", *sys.argv[1:])
         os.execve(sys.executable, argv, os.environ | {VARIABLE: json.dumps(asdict(self))})
 
     def run(self) -> int:

@@ -1,20 +1,23 @@
-"""Starts the parts as processes, restarts one that dies, and stops them all."""
+"""Starts the parts as processes, restarts one that dies or hangs, and stops them all."""
 
 import logging
 import os
 import signal
+import socket
 import subprocess
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
-from ems_bridge.lifeline import PIPE_VARIABLE
+from ems_bridge import lifeline
 
 POLL_S = 0.1
 RESTART_DELAYS_S = (0.0, 0.5, 1.0, 2.0, 4.0)
 HEALTHY_AFTER_S = 10.0  # a part that ran this long restarts at once again
 GRACE_S = 2.0  # from SIGTERM to SIGKILL, for each part
+HUNG_S = 30.0  # a command holds for at least 40 s more, so a new core is back before it runs out
 log = logging.getLogger(__name__)
 
 
@@ -34,8 +37,7 @@ def supervise(parts: Sequence[Part], on_started: Callable[[], None] | None = Non
         number: signal.signal(number, lambda number, _frame: received.append(number))
         for number in (signal.SIGINT, signal.SIGTERM)
     }
-    lifeline, held_end = os.pipe()
-    children = [_Child(part, lifeline) for part in parts]
+    children = [_Child(part) for part in parts]
     starting = threading.Thread(target=on_started, name="on-started", daemon=True)
     try:
         for child in children:
@@ -48,17 +50,16 @@ def supervise(parts: Sequence[Part], on_started: Callable[[], None] | None = Non
     finally:
         for child in reversed(children):
             child.stop()
-        os.close(held_end)
-        os.close(lifeline)
         for number, handler in handlers.items():
             signal.signal(number, handler)
     return 0
 
 
 class _Child:
-    def __init__(self, part: Part, lifeline: int) -> None:
+    def __init__(self, part: Part) -> None:
         self._part = part
-        self._lifeline = lifeline
+        self._line, self._its_end = socket.socketpair()
+        self._silent_s: float | None = None  # None until its first pulse
         self._process: subprocess.Popen[bytes] | None = None
         self._start_at = time.monotonic()
         self._failures = 0
@@ -68,6 +69,10 @@ class _Child:
             if self._process:
                 self._process.poll()  # so that it leaves no zombie
             return
+        if self._hangs() and self._process:
+            log.error("%s has not answered for %g s; killing it.", self._part.name, HUNG_S)
+            self._process.kill()
+            self._silent_s = None
         if self._process and (code := self._process.poll()) is not None:
             self._process = None
             self._retry(f"was ended by signal {-code}" if code < 0 else f"stopped with exit code {code}")
@@ -85,15 +90,27 @@ class _Child:
             self._process.kill()
             self._process.wait()
 
+    def _hangs(self) -> bool:
+        """Silence is counted in our own polls, so that a machine that stood still as a whole blames no part."""
+        with suppress(BlockingIOError):
+            self._line.recv(4096, socket.MSG_DONTWAIT)
+            self._silent_s = 0.0
+        if self._silent_s is None:
+            return False
+        self._silent_s += POLL_S
+        return self._silent_s > HUNG_S
+
     def _start(self) -> None:
+        self._hangs()  # takes the last pulses of the process before
+        self._silent_s = None
         # The child inherits the mask, so Ctrl-C cannot break into its imports, before it holds the lifeline.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
             self._process = subprocess.Popen(
                 self._part.argv,
-                env={**os.environ, **self._part.env, PIPE_VARIABLE: str(self._lifeline)},
+                env={**os.environ, **self._part.env, lifeline.VARIABLE: str(self._its_end.fileno())},
                 stdin=subprocess.DEVNULL,
-                pass_fds=(self._lifeline,),
+                pass_fds=(self._its_end.fileno(),),
             )
         except OSError as error:
             self._retry(f"could not be started ({error})")

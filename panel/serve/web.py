@@ -63,6 +63,7 @@ def main(host: str, port: int) -> None:
                 log.error("there is no HTTPS on port %s: %s", settings.HTTPS_PORT, error)
 
         async def on_tick(self, counter: int) -> bool:
+            lifeline.pulse()
             if self.https and counter % CERTIFICATE_TICKS == 0:
                 await asyncio.to_thread(self.https.refresh)
             return await super().on_tick(counter)

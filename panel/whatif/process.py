@@ -11,6 +11,8 @@ from typing import Any
 
 import msgspec
 
+from panel.processes import python
+
 NICENESS = 10  # a tenth of a contested core
 REPORT_S = 1.0
 MOST_S = 6 * 3600
@@ -18,7 +20,7 @@ MOST_S = 6 * 3600
 
 def answer_of(job: Any, goes_on: Callable[[float], bool]) -> Any:
     """`goes_on` hears the share that is done. If it says no, the answer is None. Raises `SubprocessError`."""
-    command = [sys.executable, "-P", "-m", __name__, str(NICENESS)]
+    command = python(__name__, NICENESS)
     environment, deadline = os.environ | {"OPENBLAS_NUM_THREADS": "1"}, time.monotonic() + MOST_S
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment) as process:
         assert process.stdin and process.stdout

@@ -104,6 +104,18 @@ def test_a_lower_command_that_was_lost_is_sent_again_at_once():
     assert [((one.at - START).seconds, one.current_a) for one in rig.commands] == [(0, 0), (2, 0), (4, 0)]
 
 
+@pytest.mark.parametrize(("driver", "parting"), [("go-e", [(6, 4140)]), ("ocpp", []), ("native", [])])
+def test_before_a_stop_a_charger_makes_room_for_one_that_its_driver_will_raise(driver, parting):
+    rig = Rig(Kept(snapshot=Snapshot(site=replace(SITE, devices=(*DEVICES, Charger(id="other", driver=driver))))))
+    rig.send(Topic.REQUEST, "car", request(mode=Mode.NOW))
+    rig.send(Topic.STATE, "other", Reading(at=START, plugged=False, power_w=0))
+    rig.step(0)
+    assert sorted(command.current_a for command in rig.commands) == [0, 16]
+    rig.commands.clear()
+    rig.core.step_back(START)
+    assert [(command.current_a, command.power_w) for command in rig.commands] == parting
+
+
 def test_a_save_that_failed_is_made_up_for(tmp_path, monkeypatch):
     monkeypatch.setattr(saving, "RETRY_S", 0)
     sites, obstacle = {"home": Rig().core}, tmp_path / "state.json.new"

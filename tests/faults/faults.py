@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 
 import psutil
 
+from panel.serve.supervisor import HUNG_S
 from tests.mqtt import Client, wait_until
 from tests.product import is_alive
 
@@ -22,13 +23,13 @@ class Fault:
     name: str
     strike: Callable  # takes a `Random`
     blinds: str = ""  # for how much of its time it lies between the meter and a charger: "all", or its "first" part
-    instant: bool = False
+    lasts_s: float | None = None  # or else a seeded time
     long: bool = True  # it may outlast connections and commands
     takes_core: bool = False  # another must take over
 
     def seconds(self, random):
-        if self.instant:
-            return 1.0
+        if self.lasts_s:
+            return self.lasts_s
         if self.long and random.random() < 0.2:
             return random.choice([25, 25, 70])  # beyond every time-out of a connection, and beyond a command's life
         return random.uniform(11, 14) if self.takes_core else random.uniform(2, 12)
@@ -49,6 +50,14 @@ def stall(find, random):
     finally:
         with suppress(psutil.NoSuchProcess):
             process.send_signal(signal.SIGCONT)
+
+
+@contextmanager
+def hang(find, random):
+    """Nobody wakes it, so `serve` must end it."""
+    (process := find(random)).send_signal(signal.SIGSTOP)
+    yield
+    wait_until(lambda: not is_alive(process), timeout=HUNG_S + 10)
 
 
 @contextmanager

@@ -11,7 +11,8 @@ from functools import partial
 
 import httpx
 
-from tests.faults.faults import Fault, cut, flood, full_disk, kill, restart, stall, stall_server, wrong_clock
+from panel.serve.supervisor import HUNG_S
+from tests.faults.faults import Fault, cut, flood, full_disk, hang, kill, restart, stall, stall_server, wrong_clock
 from tests.faults.house import LOGINS
 from tests.faults.machine import Clock, Disk, Relay
 from tests.mqtt import HOST
@@ -152,10 +153,23 @@ class Embedded(Installation):
         (serve,), faults = self.serves, super().faults()
         for name, module in MODULES.items():
             blinds, find = "" if name == "web" else "all", lambda _, module=module: serve.part(module)
-            faults.append(Fault(f"kill {name}", partial(kill, find), blinds, instant=True))
+            faults.append(Fault(f"kill {name}", partial(kill, find), blinds, lasts_s=1))
             if name in ("broker", "core", "web"):
                 faults.append(Fault(f"stall {name}", partial(stall, find), blinds))
-        return [*faults, Fault("lock the database", self._lock)]
+        return [
+            *faults,
+            Fault("hang a part for good", partial(hang, lambda random: random.choice(serve.parts())), "all", HUNG_S),
+            Fault("stop and start", self._stop, blinds="all"),
+            Fault("lock the database", self._lock),
+        ]
+
+    @contextmanager
+    def _stop(self, _random):
+        (serve,) = self.serves
+        serve.stop()
+        Clock.tidy(serve.process.pid)
+        yield
+        serve.launch()
 
     @contextmanager
     def _lock(self, _random):
@@ -207,12 +221,12 @@ class Stack(Installation):
         for name, module in (MODULES | TASKS).items():
             if name not in ("broker", "core"):
                 blinds = "all" if name in ("drivers", "ocpp") else ""
-                faults.append(Fault(f"kill {name}", partial(kill, partial(self._any, module)), blinds, instant=True))
+                faults.append(Fault(f"kill {name}", partial(kill, partial(self._any, module)), blinds, lasts_s=1))
         handing_over = partial(Fault, blinds="all", takes_core=True)
         return [
             *faults,
             Fault("stall web", partial(stall, partial(self._any, MODULES["web"]))),
-            handing_over("kill core", partial(kill, self._core), instant=True),
+            handing_over("kill core", partial(kill, self._core), lasts_s=1),
             handing_over("stall core", partial(stall, self._core)),
             handing_over("cut a core off", lambda random: cut([self._core_lines[self.commands[-1][1]]], random)),
             handing_over("kill a core's serve", lambda _: _killed([self._cores[self.commands[-1][1]]])),

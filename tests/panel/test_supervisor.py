@@ -25,11 +25,17 @@ if name == "crashing":
 if name != "importing":
     lifeline.hold()
 say("started")
+while name in ("pulsing", "hanging"):
+    lifeline.PULSE_S = 0
+    lifeline.pulse()
+    time.sleep(0.02 if name == "pulsing" else 60)
 time.sleep(0 if name == "errand" else 60)
 """
 SUPERVISOR = """
 import os, sys
+from panel.serve import supervisor
 from panel.serve.supervisor import Part, supervise
+supervisor.HUNG_S = 1.5
 assert "django" not in sys.modules
 code, *names = sys.argv[1:]
 argv = lambda n: ("/no/such/file",) if n == "missing" else (sys.executable, "-c", code)
@@ -94,6 +100,14 @@ def test_a_dead_part_is_restarted_alone(start):
     assert run.lines("restarting") == ["core was ended by signal 9; restarting it now."]
 
 
+def test_only_a_part_whose_pulse_has_stopped_is_killed_and_restarted(start):
+    run = start("pulsing", "unwatched", "hanging")
+    others, hung = [run.pid("pulsing"), run.pid("unwatched")], run.pid("hanging")
+    assert run.pid("hanging", start=1) != hung and is_gone(hung)
+    assert set(run.lines("killing")) == {"hanging has not answered for 1.5 s; killing it."}
+    assert not any(map(is_gone, others))
+
+
 @pytest.mark.parametrize(("name", "cause"), [("crashing", "exit code 3"), ("missing", "could not be started")])
 def test_a_part_that_keeps_failing_waits_longer_each_time(start, name, cause):
     run = start(name)
@@ -112,8 +126,8 @@ def test_a_part_that_ignores_sigterm_is_killed(start):
 
 @pytest.mark.parametrize("send", [os.kill, os.killpg])
 def test_all_parts_die_with_a_killed_supervisor(start, send):
-    run = start("polite", "stubborn")
-    pids = [run.pid("polite"), run.pid("stubborn")]
+    run = start("polite", "stubborn", "pulsing")
+    pids = [run.pid("polite"), run.pid("stubborn"), run.pid("pulsing")]
     send(run.process.pid, signal.SIGKILL)
     wait_until(lambda: all(map(is_gone, pids)), timeout=3)
     assert send is os.killpg or run.lines("polite stopped")
