@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> NoReturn:
         web = ANYWHERE.get(arguments.host, arguments.host), arguments.port
         Running(
             parts=list(parts.parts(arguments, kinds, data, prepared, stack)),
-            greeting="\n".join(_greeting(arguments, kinds, prepared.get("code"))),
+            greeting="\n".join(_greeting(arguments, kinds, prepared)),
             web=web if "web" in kinds else None,
             whole=not arguments.only,
             temporary="" if data is arguments.data else str(data.path),
@@ -108,10 +108,25 @@ def _ocpp_context(certificate: Path, key: Path | None) -> ssl.SSLContext:
     return tls(certificate, key)
 
 
-def _greeting(arguments: Namespace, kinds: list[str], code: str | None) -> Iterator[str]:
+def _greeting(arguments: Namespace, kinds: list[str], prepared: dict[str, str]) -> Iterator[str]:
     if "web" not in kinds:
         yield f"Energy Panel is running: {', '.join(kinds)}"
         return
+    if public_host := prepared.get("public_host"):
+        yield f"Energy Panel is running at https://{public_host}/, through your proxy to port {arguments.port}."
+    else:
+        yield from _own_addresses(arguments)
+    doors = {"MQTT": "broker" in kinds and arguments.mqtt_port, "OCPP": "ocpp" in kinds and arguments.ocpp_port}
+    if open_doors := [f"{name} port {port}" for name, port in doors.items() if port]:
+        yield f"Devices connect to {' and '.join(open_doors)}."
+    if arguments.mqtts_port:
+        yield f"MQTT over TLS is on port {arguments.mqtts_port}."
+    yield "Press Ctrl-C to stop."
+    if code := prepared.get("code"):
+        yield f"Open it to create the owner. The set-up code is {code}"
+
+
+def _own_addresses(arguments: Namespace) -> Iterator[str]:
     host = arguments.host
     names = ["localhost", socket.gethostname()] if host in ANYWHERE else [f"[{host}]" if ":" in host else host]
     yield f"Energy Panel is running at {' and '.join(f'http://{name}:{arguments.port}/' for name in names)}"
@@ -119,11 +134,3 @@ def _greeting(arguments: Namespace, kinds: list[str], code: str | None) -> Itera
         yield f"HTTPS, for installing it on a phone, is on port {arguments.https_port}."
     elif not arguments.demo:
         yield f"There is no HTTPS, since port {ports.HTTPS_PORT} is in use. Choose one with --https-port."
-    doors = {"MQTT": "broker" in kinds and arguments.mqtt_port, "OCPP": "ocpp" in kinds and arguments.ocpp_port}
-    if open_doors := [f"{name} port {port}" for name, port in doors.items() if port]:
-        yield f"Devices connect to {' and '.join(open_doors)}."
-    if arguments.mqtts_port:
-        yield f"MQTT over TLS is on port {arguments.mqtts_port}."
-    yield "Press Ctrl-C to stop."
-    if code:
-        yield f"Open it to create the owner. The set-up code is {code}"

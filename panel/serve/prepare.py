@@ -17,11 +17,14 @@ def main() -> int:
     arguments = parser.parse_args()
     try:
         start_django(DataDir())
+        from django.conf import settings
+
         from panel.accounts.setup import setup_code
         from panel.demo.site import set_up_demo
 
         secret = set_up_demo(arguments.prices, arguments.garage) if arguments.demo else None
-        print(json.dumps({"secret": secret} if secret else {"code": setup_code()}))
+        way_in = {"secret": secret} if secret else {"code": setup_code()}
+        print(json.dumps(way_in | {"public_host": settings.SECURE_SSL_HOST}))
     except UsageError as error:
         print(json.dumps({"error": str(error)}))
     return 0

@@ -82,6 +82,7 @@ class Screen:
     def tap(self, *selectors):
         """Within the open sheet, if there is one."""
         for selector in selectors:
+            self.page.wait_for_load_state()  # the last tap may have opened a page whose scripts are yet to run
             (self.sheet if self.sheet.count() else self.page).locator(selector).tap()
 
     def confirm(self, selector=".set"):

@@ -89,6 +89,10 @@ def test_djangos_deployment_check_is_clean(proxied):
     assert done.stdout + done.stderr == "System check identified no issues (0 silenced).\n"
 
 
+def test_serve_names_the_address_that_works(proxied):
+    assert f"running at https://{NAME}/" in (log := proxied.product.log.read_text()) and "http://" not in log
+
+
 def test_a_phone_logs_in_and_gets_live_values_until_it_logs_out(proxied):
     phone = proxied.browser()
     cookies = post(phone, "/login", LOGIN).headers.get_list("Set-Cookie")
