@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -37,11 +38,11 @@ def main(arguments: list[str]) -> None:
     command, *options = arguments
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process compiles all that it imports
     testing = command in ("test", "install")
-    install(testing)
-    if testing:
-        install_chromium()
-        install_servers()
-        install_ocpp_peer()
+    with ThreadPoolExecutor(1) as beside:
+        programs = beside.submit(install_programs) if testing else None
+        install(testing)
+    if programs and not programs.result() and not run(BIN / "python", "-m", "playwright", "install", "chromium"):
+        sys.exit("The tests need Chromium. Install it, or name its program in ENERGY_PANEL_CHROMIUM.")
     if command == "test":
         os.chdir(ROOT)
         os.execv(BIN / "python", [str(BIN / "python"), "-m", "pytest", *(options or ["--numprocesses=3"])])
@@ -68,15 +69,20 @@ def install(testing: bool) -> None:
     stamps[0 if testing else 1].touch()
 
 
-def install_chromium() -> None:
-    """Debian's light build where we may install it; else the system's own; else Playwright's."""
+def install_programs() -> bool:
+    """What the tests need beside Python's packages. Returns whether there is a Chromium."""
+    install_servers()
+    install_ocpp_peer()
+    return install_chromium()
+
+
+def install_chromium() -> bool:
+    """Debian's light build where we may install it; else the system's own."""
     light = "chromium-headless-shell"
     if os.environ.get("ENERGY_PANEL_CHROMIUM") or shutil.which(light):
-        return
-    if (has_apt() and run("apt-get", "install", *APT_OPTIONS, light, "fonts-liberation")) or shutil.which("chromium"):
-        return
-    if not run(BIN / "python", "-m", "playwright", "install", "chromium"):
-        sys.exit("The tests need Chromium. Install it, or name its program in ENERGY_PANEL_CHROMIUM.")
+        return True
+    installed = has_apt() and run("apt-get", "install", *APT_OPTIONS, light, "fonts-liberation")
+    return installed or bool(shutil.which("chromium"))
 
 
 def install_servers() -> None:

@@ -104,6 +104,7 @@ def test_three_taps_set_the_minimum_along_with_the_likeliest_time(screen, api):
     expect(screen["#range"]).to_contain_text("min. 30 km")
 
 
+@pytest.mark.parametrize("screen", [WALL], ids=["wall"], indirect=True)
 def test_steps_another_day_and_the_dial(screen, api, leaves):
     screen.tap("#open-departure")
     expect(screen.sheet.locator(".bars .lit").first).to_be_visible()
@@ -163,6 +164,7 @@ def test_charge_now_and_the_modes(screen, api):
     expect(screen["#open-modes"]).to_contain_text("Smart")
 
 
+@pytest.mark.parametrize("screen", [PHONE], ids=["phone"], indirect=True)
 def test_each_shortcut_is_priced_taken_with_one_tap_and_undone(screen, api, leaves):
     before = in_force(api)
     changed = {

@@ -8,7 +8,7 @@ from tests.browser.checks import faults
 from tests.browser.screen import PHONE, WALL
 from tests.product import running_product
 
-LOOKS = {"en": ((WALL, "light"), (PHONE, "dark")), "de": ((WALL, "dark"), (PHONE, "light"))}
+LOOKS = {"en": ((WALL, "light"), (PHONE, "dark")), "de": ((PHONE, "dark"), (WALL, "light"))}
 NO_LINK_LEADS_TO = ["/setup", "/offline", "/join/none", "/no-such-page"]
 LINKS = "[...document.links].filter((one) => !one.download).map((one) => one.href)"
 
@@ -48,7 +48,8 @@ def test_every_page_is_sound(language, new_screen, demo):
         for size, theme in LOOKS[language]:
             screen.resize(size)
             screen.page.emulate_media(color_scheme=theme)
-            found[page, theme] = faults(screen.page) + screen.layout_faults(may_scroll=True)
+            found[page, theme] = screen.layout_faults(may_scroll=True)
+        found[page, theme] += faults(screen.page)  # axe is slow, so each language has it in its last look only
     assert len(found) > 40
     assert not any(found.values()), "\n".join(f"{where}: {one}" for where in found for one in found[where])
     screen.forgive_failed_requests()

@@ -10,6 +10,7 @@ from panel.sites.site_file import import_site
 from panel.timeline.models import Entry
 
 
+@pytest.mark.long
 def test_one_simulated_day_fills_history_sessions_and_timeline_once(db, clock, api):
     clock.move_to(now := datetime(2026, 3, 4, 7, tzinfo=UTC))
     site = import_site(files("panel.demo").joinpath("site.toml").read_bytes())

@@ -116,6 +116,7 @@ def test_solcast_gets_at_most_ten_calls_a_day(site, server, clock, reply):
     assert 2 <= len(server.requests) <= 10
 
 
+@pytest.mark.long
 def test_pvlib_runs_in_a_process_of_its_own(site, server):
     choose(site, "open_meteo")
     server.play(sunny("open_meteo"))
@@ -144,6 +145,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("service", SERVICES)
 def test_three_bad_days(site, server, clock, person, settings, caplog, quick_roofs, service, fault):

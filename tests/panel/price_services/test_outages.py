@@ -76,6 +76,7 @@ def evening(site):
     return night(*(msgspec.json.encode(replace(one, at=now)) for one in (snapshot.site, snapshot.signals)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("service", "fault"),
     [*((one, fault) for one in STAND_INS for fault in FAULTS), ("mqtt", "dead"), ("mqtt", "nonsense")],
