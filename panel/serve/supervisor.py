@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 from ems_bridge import lifeline
 
-POLL_S = 0.1
+POLL_S = 0.25
 RESTART_DELAYS_S = (0.0, 0.5, 1.0, 2.0, 4.0)
 HEALTHY_AFTER_S = 10.0  # a part that ran this long restarts at once again
 GRACE_S = 2.0  # from SIGTERM to SIGKILL, for each part
