@@ -67,8 +67,9 @@ class Core:
             self._run_cycles()
             self._planning.go_on()
             guarded(self._saving.save_if_due, self._sites)
-        for site in self._sites.values() if self._membership.last else ():
-            guarded(site.step_back, datetime.now(UTC))
+        if self._membership.last:
+            for site in self._sites.values():
+                guarded(site.step_back, datetime.now(UTC))
         self._planning.stop()
         if self._membership.alone:
             for slug in self._sites:

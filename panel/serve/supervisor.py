@@ -92,16 +92,20 @@ class _Child:
 
     def _hangs(self) -> bool:
         """Silence is counted in our own polls, so that a machine that stood still as a whole blames no part."""
-        with suppress(BlockingIOError):
-            self._line.recv(4096, socket.MSG_DONTWAIT)
+        if self._take_pulses():
             self._silent_s = 0.0
         if self._silent_s is None:
             return False
         self._silent_s += POLL_S
         return self._silent_s > HUNG_S
 
+    def _take_pulses(self) -> bytes:
+        with suppress(BlockingIOError):
+            return self._line.recv(4096, socket.MSG_DONTWAIT)
+        return b""
+
     def _start(self) -> None:
-        self._hangs()  # takes the last pulses of the process before
+        self._take_pulses()  # the last ones of the process before
         self._silent_s = None
         # The child inherits the mask, so Ctrl-C cannot break into its imports, before it holds the lifeline.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
